@@ -1,0 +1,1 @@
+"""Problem types, options, statuses, results and errors."""

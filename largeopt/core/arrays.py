@@ -1,0 +1,121 @@
+"""Arrays as people pass them, turned into checked copies of one type."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from largeopt.core.errors import ProblemError
+from largeopt.core.jit import Floats
+from largeopt.core.sparse import Matrix
+
+INFINITE_BOUND = 1e20  # modelling tools write this, or more, for "no bound"
+ASYMMETRY = 1e-9  # relative; leaves room for the rounding in a product such as B'DB
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """A new C-ordered float array."""
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if array.dtype.kind not in "biufO" or value is None:
+            raise TypeError(f"it holds {'None' if value is None else array.dtype}")
+        return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ProblemError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def refuse(name: str, array: Floats, bad: Any) -> None:
+    """Raise for the first entry of `array` where `bad` holds."""
+    if bad.any():
+        where = np.unravel_index(np.argmax(bad), array.shape)
+        label = f"{name}[{', '.join(map(str, where))}]" if where else name
+        raise ProblemError(f"{label} is {_spelled(array[where])}")
+
+
+def _spelled(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value}, but must be finite"
+
+
+def finite_array(name: str, value: Any) -> Floats:
+    array = real_array(name, value)
+    refuse(name, array, ~np.isfinite(array))
+    return array
+
+
+def finite_number(name: str, value: Any) -> float:
+    array = finite_array(name, value)
+    if array.size != 1:
+        raise ProblemError(f"{name} must be one number, but has shape {array.shape}")
+    return float(array.item())
+
+
+def flattened(name: str, array: Floats) -> Floats:
+    """A single row or column as a vector."""
+    if sum(length != 1 for length in array.shape) > 1:
+        raise ProblemError(f"{name} must be a vector, but has shape {array.shape}")
+    return array.ravel()
+
+
+def spread(name: str, array: Floats, size: int, items: str) -> Floats:
+    """A vector with one entry for each of `size` `items`; a scalar is repeated."""
+    if array.ndim == 0:
+        return np.full(size, array)
+    vector = flattened(name, array)
+    if vector.size != size:
+        raise ProblemError(f"{name} has {vector.size} entries, but there are {size} {items}")
+    return vector
+
+
+def bound_array(name: str, value: Any, absent: float) -> Floats:
+    """Bounds of any shape, with true infinities. `None` stands for `absent`."""
+    if isinstance(value, list | tuple) and any(entry is None for entry in value):
+        value = [absent if entry is None else entry for entry in value]
+    array = real_array(name, absent if value is None else value)
+    refuse(name, array, np.isnan(array))
+    return with_infinities(array)
+
+
+def with_infinities(bounds: Floats) -> Floats:
+    return np.where(np.abs(bounds) >= INFINITE_BOUND, np.copysign(np.inf, bounds), bounds)
+
+
+def any_matrix(name: str, value: Any) -> Matrix:
+    """A dense or SciPy sparse matrix. A vector is one row, and duplicates are summed."""
+    if sp.issparse(value):
+        entries = value.tocoo()
+        values, shape = real_array(name, entries.data), entries.shape
+        rows, columns = entries.row, entries.col
+    else:
+        dense = np.atleast_2d(real_array(name, value))
+        if dense.ndim != 2:
+            raise ProblemError(f"{name} must be a matrix, but has shape {dense.shape}")
+        rows, columns = np.nonzero(dense)
+        values, shape = dense[rows, columns], dense.shape
+    height, width = (1, *shape)[-2:]
+    return Matrix.of_entries((int(height), int(width)), rows, columns, values)
+
+
+def finite_matrix(name: str, value: Any) -> Matrix:
+    matrix = any_matrix(name, value)
+    bad = np.flatnonzero(~np.isfinite(matrix.values))
+    if bad.size:
+        row, column = matrix.pattern.rows[bad[0]], matrix.pattern.indices[bad[0]]
+        raise ProblemError(f"{name}[{row}, {column}] is {_spelled(matrix.values[bad[0]])}")
+    return matrix.without_zeros()
+
+
+def upper_half(name: str, matrix: Matrix) -> Matrix:
+    """The upper half of a square matrix, which must be symmetric."""
+    rows, columns, values = matrix.pattern.rows, matrix.pattern.indices, matrix.values
+    place = (matrix.pattern.shape, np.minimum(rows, columns), np.maximum(rows, columns))
+    skew = Matrix.of_entries(*place, values * np.sign(columns - rows))
+    largest = matrix.row_maxima()
+    i, j = skew.pattern.rows, skew.pattern.indices
+    bad = np.flatnonzero(np.abs(skew.values) > ASYMMETRY * np.maximum(largest[i], largest[j]))
+    if bad.size:
+        row, column = i[bad[0]], j[bad[0]]
+        raise ProblemError(
+            f"{name} is not symmetric: {name}[{row}, {column}] and {name}[{column}, {row}] differ. "
+            f"Give both halves, or ({name} + {name}.T) / 2 if the quadratic form is what you mean"
+        )
+    return Matrix.of_entries(*place, np.where(rows == columns, values, values / 2))

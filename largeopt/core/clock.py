@@ -1,0 +1,48 @@
+"""Where the time of a solve goes."""
+
+from time import perf_counter
+
+PHASES = ("prepare", "analyze", "factorize", "solve", "evaluate")
+
+
+class OutOfTime(Exception):
+    """The time limit passed between two steps of one iteration."""
+
+
+class Clock:
+    """`with clock("factorize"): ...` charges that phase. An inner phase pauses the outer one."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self._started = self._switched = perf_counter()
+        self._limit = float("inf") if limit is None else limit
+        self._spent = dict.fromkeys((*PHASES, "other"), 0.0)
+        self._open = ["other"]
+
+    def __call__(self, phase: str) -> "Clock":
+        self._charge()
+        self._open.append(phase)
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *error: object) -> None:
+        self._charge()
+        self._open.pop()
+
+    def _charge(self) -> None:
+        now = perf_counter()
+        self._spent[self._open[-1]] += now - self._switched
+        self._switched = now
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    def check(self) -> None:
+        if self.seconds >= self._limit:
+            raise OutOfTime
+
+    def timings(self) -> dict[str, float]:
+        self._charge()
+        return {**self._spent, "total": self._switched - self._started}

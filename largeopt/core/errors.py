@@ -1,0 +1,28 @@
+"""The errors raised for bad input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LargeoptError(ValueError):
+    """Bad input. The message names the argument, or the file and line."""
+
+
+class ProblemError(LargeoptError):
+    """The data of a problem or model make no sense."""
+
+
+class OptionError(LargeoptError):
+    """An option is unknown, has a bad value, or does not suit the problem."""
+
+
+class FormatError(LargeoptError):
+    """A file cannot be read or written."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest one that is."""
+    choices = list(known)
+    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    advice = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"unknown {kind} {name!r}.{advice} The choices are: {', '.join(choices)}."

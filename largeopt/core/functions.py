@@ -1,0 +1,58 @@
+"""What a method may ask of a problem's objective and rows."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from largeopt.core.jit import Floats
+from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import dot
+
+
+class Functions(Protocol):
+    """Values and derivatives. Callers do not change what is returned.
+
+    A derivative keeps its `Pattern` object from call to call, so whatever was built for that
+    pattern can be kept. Only a user's callback may bring a new, larger one.
+
+    The Hessian may be *bordered*: with n variables its pattern has n + 2k rows,
+
+        [ H   B ]
+        [ B'  C ]    and stands for    H - B inv(C) B',
+
+    where C has k positive and k negative eigenvalues. That keeps a dense term of low rank, such
+    as a function of a long sum or a quasi-Newton update, sparse.
+    """
+
+    def values(self, x: Floats) -> tuple[float, Floats]:
+        """The objective and the rows."""
+
+    def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
+        """The objective's gradient and the rows' Jacobian."""
+
+    def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
+        """The upper half of the Hessian of `objective_weight * f + weights'c`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """The objective `x'Qx/2 + c'x + offset` and the rows `Ax`. Q holds its upper half."""
+
+    Q: Matrix
+    c: Floats
+    A: Matrix
+    offset: float = 0.0
+    written: Functions | None = None  # as the user wrote it: an expanded square can lose digits
+
+    def values(self, x: Floats) -> tuple[float, Floats]:
+        if self.written is not None:
+            return self.written.values(x)[0], self.A.times(x)
+        curved = dot(x, self.Q.symmetric_times(x)) / 2 if self.Q.values.size else 0.0
+        return curved + dot(self.c, x) + self.offset, self.A.times(x)
+
+    def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
+        return self.Q.symmetric_times(x) + self.c if self.Q.values.size else self.c, self.A
+
+    def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
+        return Matrix(self.Q.pattern, np.multiply(objective_weight, self.Q.values))

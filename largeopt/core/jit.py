@@ -1,0 +1,31 @@
+"""The array types and the decorator that every Numba kernel uses."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]  # INDEX, unless said otherwise
+Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+
+INDEX = np.int32  # what PARDISO and SciPy use; one type means one compilation of each kernel
+EPSILON = float(np.finfo(np.float64).eps)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with IEEE division, and cache on disk where there is room.
+
+    Numba's cache misses edits in other files, so a kernel calls only kernels of its own file.
+    """
+    compile_lazily: Any = numba.njit
+    try:
+        compiled = compile_lazily(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # no writable cache folder
+        compiled = compile_lazily(function, nogil=True, error_model="numpy")
+    return cast(Function, compiled)

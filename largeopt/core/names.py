@@ -1,0 +1,40 @@
+"""Names of variables and rows. Large problems have millions, so each is made when asked for."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from math import prod
+from typing import Any
+
+import numpy as np
+
+
+class LazyNames(Sequence[str]):
+    def name(self, index: int) -> str:
+        raise NotImplementedError
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        return [self.name(i) for i in chosen] if isinstance(chosen, range) else self.name(chosen)
+
+
+class BlockNames(LazyNames):
+    """Names such as `flow[2,7]`, for named arrays laid end to end."""
+
+    def __init__(self, blocks: Iterable[tuple[str, tuple[int, ...]]]) -> None:
+        self._blocks = list(blocks)
+        self._starts = [0, *accumulate(prod(shape) for _, shape in self._blocks)]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def name(self, index: int) -> str:
+        block = bisect_right(self._starts, index) - 1
+        stem, shape = self._blocks[block]
+        where = np.unravel_index(index - self._starts[block], shape)
+        return f"{stem}[{','.join(map(str, where))}]" if shape else stem
+
+
+def printable(name: str) -> str:
+    """A user's name, with anything that could steer a terminal spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)

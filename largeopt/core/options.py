@@ -1,0 +1,68 @@
+"""The options of a solve, declared once. The command line derives its flags from them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from largeopt.core.errors import OptionError, unknown
+from largeopt.core.result import Iteration, Result
+
+
+def _option(default: Any, description: str, flag: type | None = None) -> Any:
+    """`flag` is the option's type on the command line, if it has a flag there."""
+    return field(default=default, metadata={"help": description, "flag": flag})
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Any = _option("auto", "The algorithm, by name.", str)
+    backend: Any = _option("auto", "The library that factorizes, by name.", str)
+    tol: float = _option(1e-8, "The largest relative residual of an optimal point.", float)
+    time_limit: float | None = _option(None, "Stop after this many seconds.", float)
+    max_iter: int | None = _option(None, "Stop after this many iterations.", int)
+    threads: int | None = _option(None, "Threads to use; by default the CPUs allotted.", int)
+    verbose: bool = _option(False, "Print the iteration log and a summary.")
+    warm_start: Result | None = _option(None, "An earlier result to start from.")
+    callback: Callable[[Iteration], Any] | None = _option(None, "Called on each iteration.")
+    relax_integers: bool = _option(False, "Treat integer variables as continuous.", bool)
+
+    def __post_init__(self) -> None:
+        require_number("tol", self.tol, Real, above=0, below=1)
+        if self.time_limit is not None and self.time_limit != math.inf:
+            require_number("time_limit", self.time_limit, Real, least=0)
+        if self.max_iter is not None:
+            require_number("max_iter", self.max_iter, Integral, least=0)
+        if self.threads is not None:
+            require_number("threads", self.threads, Integral, least=1)
+        if self.callback is not None and not callable(self.callback):
+            raise OptionError(f"callback must be a function, not {self.callback!r}")
+        if self.warm_start is not None and not isinstance(self.warm_start, Result):
+            raise OptionError(f"warm_start must be a Result, not {type(self.warm_start).__name__}")
+
+
+def refuse_unknown(names: Any, known: type, kind: str = "option") -> None:
+    """Raise for the first of `names` that is not a field of the dataclass `known`."""
+    choices = [option.name for option in fields(known)]
+    for name in names:
+        if name not in choices:
+            raise OptionError(unknown(kind, name, choices))
+
+
+def require_number(
+    name: str,
+    value: Any,
+    kind: type,
+    *,
+    least: float = -math.inf,
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> None:
+    number: Any = value if isinstance(value, kind) and not isinstance(value, bool) else math.nan
+    if number >= least and above < number < below:
+        return
+    limits = (("of at least", least), ("above", above), ("below", below))
+    wanted = " and ".join(f"{word} {limit:g}" for word, limit in limits if math.isfinite(limit))
+    noun = "a whole number" if kind is Integral else "a number"
+    raise OptionError(f"{name} must be {noun} {wanted}, not {value!r}")

@@ -1,0 +1,65 @@
+"""Products of sparse matrices whose pattern is found once."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from largeopt.core.jit import INDEX, Floats, Ints, kernel
+from largeopt.core.sparse import Matrix, Pattern
+
+
+def product_pattern(left: Pattern, right: Pattern, *, upper: bool = False) -> Pattern:
+    """The pattern of the product, or of its upper half."""
+    a, b = (
+        sp.csr_array((np.ones(p.size, bool), p.indices, p.indptr), p.shape) for p in (left, right)
+    )
+    whole = sp.triu(a @ b, format="csr") if upper else a @ b
+    whole.sort_indices()
+    return Pattern(whole.shape, whole.indptr.astype(INDEX), whole.indices.astype(INDEX))
+
+
+def product(left: Matrix, right: Matrix, pattern: Pattern | None = None) -> Matrix:
+    """`pattern` may leave out the start of each row, as that of an upper half does."""
+    pattern = pattern or product_pattern(left.pattern, right.pattern)
+    out = Matrix(pattern, np.empty(pattern.size))
+    multiply_into(left, right, out, 0)
+    return out
+
+
+def multiply_into(left: Matrix, right: Matrix, out: Matrix, first_row: int) -> None:
+    """Write the product's rows to `out` from `first_row` on, in order, so `right` may be `out`.
+
+    An empty row of `left` leaves its row of `out` as it is.
+    """
+    _multiply(
+        *(left.pattern.indptr, left.pattern.indices, left.values),
+        *(right.pattern.indptr, right.pattern.indices, right.values),
+        *(out.pattern.indptr[first_row:], out.pattern.indices, out.values),
+        np.zeros(out.pattern.shape[1]),
+    )
+
+
+@kernel
+def _multiply(
+    left_start: Ints,
+    left_columns: Ints,
+    left: Floats,
+    right_start: Ints,
+    right_columns: Ints,
+    right: Floats,
+    start: Ints,
+    columns: Ints,
+    out: Floats,
+    work: Floats,
+) -> None:
+    for i in range(left_start.size - 1):
+        if start[i] == start[i + 1] or left_start[i] == left_start[i + 1]:
+            continue
+        first = columns[start[i]]
+        for k in range(left_start[i], left_start[i + 1]):
+            j, factor = left_columns[k], left[k]
+            q = right_start[j + 1] - 1 if factor != 0.0 else -1  # a zero also silences a NaN
+            while q >= right_start[j] and right_columns[np.uint32(q)] >= first:
+                work[np.uint32(right_columns[np.uint32(q)])] += factor * right[np.uint32(q)]
+                q -= 1
+        for k in range(start[i], start[i + 1]):
+            out[k], work[columns[k]] = work[columns[k]], 0.0

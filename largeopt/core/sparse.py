@@ -1,0 +1,231 @@
+"""Sparsity patterns that are built once, and matrices that put values on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Compressed rows, sorted and without duplicates. A symmetric matrix keeps its upper half."""
+
+    shape: tuple[int, int]
+    indptr: Ints
+    indices: Ints
+
+    @staticmethod
+    def of_entries(shape: tuple[int, int], rows: Ints, columns: Ints) -> tuple["Pattern", Ints]:
+        """The pattern that holds these entries, and the slot of each; duplicates share one."""
+        rows, columns = np.ascontiguousarray(rows, INDEX), np.ascontiguousarray(columns, INDEX)
+        _, by_column = bucket_sort(columns, np.arange(rows.size, dtype=INDEX), shape[1])
+        indptr, order = bucket_sort(rows, by_column, shape[0])
+        indices, slots = np.empty_like(order), np.empty_like(order)
+        _merge_duplicates(indptr, order, columns, indices, slots)
+        return Pattern(shape, indptr, indices[: indptr[-1]].copy()), slots
+
+    @staticmethod
+    def empty(rows: int, columns: int) -> "Pattern":
+        return Pattern((rows, columns), np.zeros(rows + 1, INDEX), np.zeros(0, INDEX))
+
+    @property
+    def size(self) -> int:
+        return self.indices.size
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return self.indptr[1:] - self.indptr[:-1]
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The row of each entry."""
+        return np.arange(self.shape[0], dtype=INDEX).repeat(self.lengths)
+
+    @cached_property
+    def transposed(self) -> tuple["Pattern", Ints]:
+        """The transpose, and where each of its entries stands here."""
+        entries = np.arange(self.size, dtype=INDEX)
+        indptr, source = bucket_sort(self.indices, entries, self.shape[1])
+        return Pattern((self.shape[1], self.shape[0]), indptr, self.rows[source]), source
+
+    @cached_property
+    def mirrored(self) -> tuple["Pattern", Ints]:
+        """Both halves of a symmetric pattern, and where each of their entries stands here."""
+        off = np.flatnonzero(self.rows != self.indices)
+        rows = np.concatenate([self.rows, self.indices[off]])
+        columns = np.concatenate([self.indices, self.rows[off]])
+        whole, slots = Pattern.of_entries(self.shape, rows, columns)
+        source = np.empty_like(slots)
+        source[slots] = np.concatenate([np.arange(self.size), off])
+        return whole, source
+
+    def restricted(self, rows: Mask, columns: Mask) -> tuple["Pattern", Ints]:
+        """The chosen rows and columns, and where each of their entries stands here."""
+        source = np.flatnonzero(rows[self.rows] & columns[self.indices])
+        starts = self.indptr[np.append(rows, True)]
+        indices = (np.cumsum(columns, dtype=INDEX) - 1)[self.indices[source]]
+        shape = (starts.size - 1, int(np.count_nonzero(columns)))
+        return Pattern(shape, np.searchsorted(source, starts).astype(INDEX), indices), source
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    pattern: Pattern
+    values: Floats
+
+    @staticmethod
+    def of_entries(shape: tuple[int, int], rows: Ints, columns: Ints, values: Floats) -> "Matrix":
+        """Duplicate entries are summed."""
+        pattern, slots = Pattern.of_entries(shape, rows, columns)
+        return Matrix(pattern, summed(slots, values, pattern.size))
+
+    @staticmethod
+    def empty(rows: int, columns: int) -> "Matrix":
+        return Matrix(Pattern.empty(rows, columns), np.zeros(0))
+
+    def to_scipy(self) -> Any:
+        pattern = self.pattern
+        return sp.csr_array(
+            (self.values, pattern.indices, pattern.indptr), pattern.shape, copy=True
+        )
+
+    def __abs__(self) -> "Matrix":
+        return Matrix(self.pattern, np.abs(self.values))
+
+    def times(self, x: Floats) -> Floats:
+        out = np.empty(self.pattern.shape[0])
+        _times(self.pattern.indptr, self.pattern.indices, self.values, x, out)
+        return out
+
+    def transpose_times(self, y: Floats) -> Floats:
+        out = np.zeros(self.pattern.shape[1])
+        _transpose_times(self.pattern.indptr, self.pattern.indices, self.values, y, out)
+        return out
+
+    def symmetric_times(self, x: Floats) -> Floats:
+        out = np.zeros(x.size)
+        _symmetric_times(self.pattern.indptr, self.pattern.indices, self.values, x, out)
+        return out
+
+    def transposed(self) -> "Matrix":
+        return self.taken(*self.pattern.transposed)
+
+    def mirrored(self) -> "Matrix":
+        return self.taken(*self.pattern.mirrored)
+
+    def restricted(self, rows: Mask, columns: Mask) -> "Matrix":
+        return self.taken(*self.pattern.restricted(rows, columns))
+
+    def taken(self, pattern: Pattern, source: Ints) -> "Matrix":
+        return Matrix(pattern, self.values.take(source))
+
+    def scaled(self, rows: Floats, columns: Floats) -> "Matrix":
+        pattern, out = self.pattern, np.empty(self.pattern.size)
+        _scale(pattern.indptr, pattern.indices, self.values, rows, columns, out)
+        return Matrix(pattern, out)
+
+    def without_zeros(self) -> "Matrix":
+        source = np.flatnonzero(self.values)
+        if source.size == self.values.size:
+            return self
+        indptr = np.searchsorted(source, self.pattern.indptr).astype(INDEX)
+        return self.taken(Pattern(self.pattern.shape, indptr, self.pattern.indices[source]), source)
+
+    def row_maxima(self) -> Floats:
+        """The largest magnitude in each row."""
+        out = np.zeros(self.pattern.shape[0])
+        np.maximum.at(out, self.pattern.rows, np.abs(self.values))
+        return out
+
+
+def summed(slots: Ints, values: Floats, size: int) -> Floats:
+    """A vector of `size` that holds in each slot the sum of the values sent there."""
+    out = np.zeros(size)
+    scatter_add(np.ascontiguousarray(slots, INDEX), values, 1.0, out)
+    return out
+
+
+def bucket_sort(keys: Ints, items: Ints, buckets: int) -> tuple[Ints, Ints]:
+    """The start of each bucket, and `items` in stable order of `keys[item]`."""
+    starts, order = np.zeros(buckets + 2, INDEX), np.empty_like(items)
+    _bucket_sort(keys, items, starts, order)
+    return starts[:-1], order
+
+
+@kernel
+def scatter_add(slots: Ints, values: Floats, factor: float, out: Floats) -> None:
+    """Add `factor * values` at `slots`, passing over negative slots."""
+    for k in range(slots.size):
+        if slots[k] >= 0:
+            out[slots[k]] += factor * values[k]
+
+
+@kernel
+def _bucket_sort(keys: Ints, items: Ints, starts: Ints, order: Ints) -> None:
+    for k in range(items.size):
+        starts[keys[k] + 2] += 1
+    for bucket in range(2, starts.size):
+        starts[bucket] += starts[bucket - 1]
+    for k in range(items.size):
+        cursor = keys[items[k]] + 1
+        order[starts[cursor]] = items[k]
+        starts[cursor] += 1
+
+
+@kernel
+def _merge_duplicates(indptr: Ints, order: Ints, columns: Ints, indices: Ints, slots: Ints) -> None:
+    size = begin = 0
+    for row in range(indptr.size - 1):
+        previous = -1
+        for k in range(begin, indptr[row + 1]):
+            if columns[order[k]] != previous:
+                previous = indices[size] = columns[order[k]]
+                size += 1
+            slots[order[k]] = size - 1
+        begin = indptr[row + 1]
+        indptr[row + 1] = size
+
+
+# Unsigned indices spare the products Numba's test for an index counted from the end.
+
+
+@kernel
+def _times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        total = 0.0
+        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+            total += values[k] * x[np.uint32(indices[k])]
+        out[i] = total
+
+
+@kernel
+def _transpose_times(indptr: Ints, indices: Ints, values: Floats, y: Floats, out: Floats) -> None:
+    for i in range(indptr.size - 1):
+        weight = y[i]
+        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+            out[np.uint32(indices[k])] += values[k] * weight
+
+
+@kernel
+def _symmetric_times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out: Floats) -> None:
+    for i in range(indptr.size - 1):
+        total = 0.0
+        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+            j = np.uint32(indices[k])
+            total += values[k] * x[j]
+            if j != i:
+                out[j] += values[k] * x[i]
+        out[i] += total
+
+
+@kernel
+def _scale(
+    indptr: Ints, indices: Ints, values: Floats, rows: Floats, columns: Floats, out: Floats
+) -> None:
+    for i in range(indptr.size - 1):
+        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
+            out[k] = values[k] * rows[i] * columns[np.uint32(indices[k])]
