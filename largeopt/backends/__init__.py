@@ -1,0 +1,1 @@
+"""Sparse symmetric factorizations: analyze once, factorize often, solve."""

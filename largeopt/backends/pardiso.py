@@ -1,0 +1,113 @@
+"""MKL's PARDISO: supernodal, threaded, with Bunch-Kaufman pivots inside each supernode.
+
+pypardiso finds and loads MKL. Its own `factorize` would repeat the analysis each time, so the
+phases are driven here.
+"""
+
+import ctypes
+import weakref
+from typing import Any
+
+import numpy as np
+import pypardiso
+from numpy.linalg import LinAlgError
+
+from largeopt.backends.base import Structure
+from largeopt.core.jit import INDEX, Floats, Ints
+
+ANALYZE, FACTORIZE, SOLVE, RELEASE = 11, 22, 33, -1
+POSITIVE_DEFINITE, INDEFINITE = 2, -2
+OUT_OF_MEMORY = (-2, -8, -9)
+
+# Positions in iparm, counted from zero.
+OWN_SETTINGS, REORDERING, GIVEN_ORDER, TINY_PIVOT_DIGITS, PERTURBED = 0, 1, 4, 9, 13
+FACTOR_NONZEROS, MEGAFLOPS, PIVOTING, NEGATIVE, TWO_LEVEL, ZERO_BASED = 17, 18, 20, 22, 23, 34
+
+METIS = 2
+DISSECTION_FLOPS = 5000.0  # for each entry of the matrix: from here on METIS can repay its time
+DISSECTION_GAIN = 0.9  # of minimum degree's flops
+BUNCH_KAUFMAN_UNREFINED = 3  # the KKT layer refines
+# "Tiny" is relative to the largest entry, and an interior point's diagonal spans 40 digits.
+NEVER_TINY = 100
+
+# A handle of our own, since pypardiso declares argument types on the functions of its handle.
+_mkl = ctypes.CDLL(pypardiso.ps.libmkl._name)
+_mkl.pardiso.argtypes = [ctypes.c_void_p] * 16
+_mkl.pardiso.restype = None
+
+
+def mkl_version() -> str:
+    text = ctypes.create_string_buffer(256)
+    _mkl.MKL_Get_Version_String(text, len(text))
+    return "MKL " + text.value.decode().partition("Version ")[2].partition("-")[0]
+
+
+class _Handle:
+    """PARDISO's state for one pattern, and the arrays that it points to."""
+
+    def __init__(self, structure: Structure, order: Ints | None) -> None:
+        self.threads = structure.threads
+        self.values = np.ones(structure.indices.size)
+        self.rhs, self.solution = np.zeros((2, structure.size))
+        self.iparm = np.zeros(64, INDEX)
+        self.iparm[[OWN_SETTINGS, ZERO_BASED, FACTOR_NONZEROS, MEGAFLOPS]] = 1, 1, -1, -1
+        self.iparm[[REORDERING, GIVEN_ORDER]] = METIS, order is not None
+        self.iparm[[TINY_PIVOT_DIGITS, PIVOTING]] = NEVER_TINY, BUNCH_KAUFMAN_UNREFINED
+        # The two-level schedule gives the same bits on every run. So does MKL's reproducibility
+        # mode, but that makes each solve three to eight times slower.
+        self.iparm[TWO_LEVEL] = 1
+        kind = POSITIVE_DEFINITE if structure.definite else INDEFINITE
+        one, silent, kinds, self.phase, size, self.error = (
+            np.array([value], INDEX) for value in (1, 0, kind, 0, structure.size, 0)
+        )
+        order = np.zeros(structure.size, INDEX) if order is None else order.copy()
+        matrix = (self.values, structure.indptr, structure.indices)
+        self._arrays: tuple[Any, ...] = (
+            *(np.zeros(64, np.int64), one, one, kinds, self.phase, size, *matrix, order),
+            *(one, self.iparm, silent, self.rhs, self.solution, self.error),
+        )
+        self._pointers = [array.ctypes.data for array in self._arrays]
+
+    def run(self, phase: int) -> None:
+        self.phase[0] = phase
+        previous = _mkl.MKL_Set_Num_Threads_Local(self.threads)
+        try:
+            _mkl.pardiso(*self._pointers)
+        finally:
+            _mkl.MKL_Set_Num_Threads_Local(previous)
+        if self.error[0] in OUT_OF_MEMORY:
+            raise MemoryError(f"PARDISO has no room for the factor (error {self.error[0]})")
+        if self.error[0] and phase != RELEASE:
+            raise LinAlgError(f"PARDISO failed in phase {phase} with error {self.error[0]}")
+
+
+class Factors:
+    def __init__(self, structure: Structure) -> None:
+        self._definite = structure.definite
+        ordering = structure._ordering
+        if ordering.flops > DISSECTION_FLOPS * ordering.entries:
+            self._analyze(structure, None)
+            if 1e6 * self._handle.iparm[MEGAFLOPS] < DISSECTION_GAIN * ordering.flops:
+                return
+            self._release()
+        self._analyze(structure, ordering.order)
+
+    def _analyze(self, structure: Structure, order: Ints | None) -> None:
+        self._handle = _Handle(structure, order)
+        self._release = weakref.finalize(self, self._handle.run, RELEASE)
+        self._handle.run(ANALYZE)
+
+    def factorize(self, values: Floats) -> int:
+        handle = self._handle
+        handle.values[:] = values
+        handle.run(FACTORIZE)
+        if self._definite:
+            return 0
+        if handle.iparm[PERTURBED]:  # its inertia is then not to be trusted
+            raise LinAlgError("PARDISO met a zero pivot")
+        return int(handle.iparm[NEGATIVE])
+
+    def solve(self, rhs: Floats) -> Floats:
+        self._handle.rhs[:] = rhs
+        self._handle.run(SOLVE)
+        return self._handle.solution.copy()

@@ -1,0 +1,74 @@
+"""The built-in backends by name. Each is imported on first use: loading MKL takes a while."""
+
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from types import ModuleType
+from typing import Any
+
+from largeopt.backends.base import Backend, Factorization, Structure
+from largeopt.core.errors import OptionError, unknown
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    name: str
+    package: str
+    install: str
+
+    def module(self) -> ModuleType:
+        try:
+            return import_module(f"largeopt.backends.{self.name}")
+        except (ImportError, OSError) as error:
+            raise OptionError(
+                f"backend {self.name!r} is not installed ({error}). To get it: {self.install}"
+            ) from None
+
+    @property
+    def installed(self) -> bool:
+        try:
+            self.module()
+        except OptionError:
+            return False
+        return True
+
+    @property
+    def version(self) -> str:
+        try:
+            return f"{self.package} {metadata.version(self.package)}"
+        except metadata.PackageNotFoundError:
+            return self.package
+
+    def analyze(self, structure: Structure) -> Factorization:
+        return self.module().Factors(structure)
+
+
+BUILT_IN = {
+    backend.name: backend
+    for backend in (
+        BuiltIn("pardiso", "pypardiso", "pip install pypardiso  (x86-64 Linux and Windows only)"),
+        BuiltIn(
+            "cholmod",
+            "scikit-sparse",
+            "install SuiteSparse (on Debian: apt install libsuitesparse-dev libopenblas-dev), then "
+            "pip install scikit-sparse  (with SuiteSparse before 7: 'scikit-sparse<0.5')",
+        ),
+        BuiltIn("superlu", "scipy", "pip install scipy"),
+        BuiltIn("qdldl", "qdldl", "pip install qdldl"),
+    )
+}
+
+
+def resolve(choice: Any) -> Backend | None:
+    """The backend that the user asked for, or None for `auto`."""
+    if not isinstance(choice, str):
+        if isinstance(choice, Backend) and not isinstance(choice, type):
+            return choice
+        raise OptionError(
+            f"backend must be a name, or an object with `name` and `analyze`, not {choice!r}"
+        )
+    if choice == "auto":
+        return None
+    if choice not in BUILT_IN:
+        raise OptionError(unknown("backend", choice, ["auto", *BUILT_IN]))
+    BUILT_IN[choice].module()
+    return BUILT_IN[choice]
