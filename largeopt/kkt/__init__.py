@@ -1,0 +1,1 @@
+"""Assemble, regularize, refine and judge a Newton system."""

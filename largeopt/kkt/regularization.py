@@ -1,0 +1,57 @@
+"""The amounts added to a Newton system's diagonal, and how each moves."""
+
+# Inertia correction, after Wächter and Biegler's algorithm IC.
+FIRST_SHIFT = 1e-4
+SMALLEST_SHIFT, LARGEST_SHIFT = 1e-20, 1e30
+SHIFT_DECAY, SHIFT_GROWTH, FIRST_SHIFT_GROWTH = 1 / 3, 8.0, 100.0
+
+STATIC = 1e-10  # the static regularization at level 0
+STATIC_STEP = 30.0
+LOWEST_LEVEL, HIGHEST_LEVEL = -3, 3
+SMALLEST_MARGIN, LARGEST_MARGIN, MARGIN_STEP = 1e-15, 1e-10, 10.0
+
+
+class Breakdown(Exception):
+    """No regularization makes the system solvable."""
+
+
+class Regularization:
+    """`shift` corrects the inertia of a nonconvex problem, and changes the step.
+
+    The other two only let a backend pivot in any order, and refinement takes them out again:
+    `static` is added to both blocks, and the normal equations' diagonal grows by `margin` of itself.
+    """
+
+    def __init__(self) -> None:
+        self.shift = self._last_shift = 0.0
+        self.level = 0
+        self.margin = SMALLEST_MARGIN
+
+    @property
+    def static(self) -> float:
+        return STATIC * STATIC_STEP**self.level
+
+    def start_afresh(self) -> None:
+        """For a new matrix."""
+        self._last_shift, self.shift = self.shift or self._last_shift, 0.0
+        self.margin = max(SMALLEST_MARGIN, self.margin / 2)
+
+    def move_static(self, by: int) -> bool:
+        possible = LOWEST_LEVEL <= self.level + by <= HIGHEST_LEVEL
+        self.level += by * possible
+        return possible
+
+    def raise_margin(self) -> bool:
+        possible = self.margin < LARGEST_MARGIN
+        self.margin *= MARGIN_STEP if possible else 1.0
+        return possible
+
+    def raise_shift(self) -> None:
+        if self.shift:
+            self.shift *= SHIFT_GROWTH if self._last_shift else FIRST_SHIFT_GROWTH
+        elif self._last_shift:
+            self.shift = max(SMALLEST_SHIFT, SHIFT_DECAY * self._last_shift)
+        else:
+            self.shift = FIRST_SHIFT
+        if self.shift > LARGEST_SHIFT:
+            raise Breakdown("no regularization makes the Newton system solvable")

@@ -1,0 +1,208 @@
+"""The Newton system of every second-order method, and the one loop that regularizes it.
+
+    [ W + Sigma + shift*I    J' ] [dx]   [rhs_x]
+    [ J                     -D  ] [dy] = [rhs_y]
+
+When refinement stalls, the system escalates: it moves the static regularization, and then leaves
+the normal equations for the augmented form.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from largeopt.backends.base import Backend
+from largeopt.core.clock import Clock
+from largeopt.core.jit import Floats, Mask
+from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import dot, norm_max
+from largeopt.kkt.planning import Plan, Request, augmented_plan, cheapest_plan
+from largeopt.kkt.refinement import Equations, Refined, refine
+from largeopt.kkt.regularization import Breakdown, Regularization
+
+ACCURACY = 1e-10  # the residual asked for by default, relative to the right-hand side
+STALLED = 30.0  # times the tolerance
+WORTHWHILE = 0.5  # what a new static regularization may leave of a stalled residual
+MANY_STEPS = 2  # of refinement: the next matrix gets another static regularization
+MOST_STALLS = 2  # matrices in a row, before a costlier factorization takes over
+LEAST_CURVATURE = 1e-11  # stands in for the inertia where a backend does not know it
+
+
+@dataclass
+class Resources:
+    """What the systems of one solve share. `used` names the backend and form of each."""
+
+    backend: Backend | None
+    threads: int
+    clock: Clock
+    used: list[tuple[str, str]] = field(default_factory=list)
+
+
+class KKTSystem:
+    def __init__(self, resources: Resources, *, convex: bool, free: Mask | None = None) -> None:
+        """`convex` promises that W is semidefinite, and `free` marks where Sigma + W may be 0."""
+        self._resources, self._clock = resources, resources.clock
+        self._convex, self._free = convex, free
+        self._regularization = Regularization()
+        self._request: Request | None = None
+        self._trend = self._stalls = 0
+        self._stalled = False
+
+    @property
+    def shift(self) -> float:
+        return self._regularization.shift
+
+    @property
+    def steps_per_factorization(self) -> float:
+        return self._plan.steps_per_factorization
+
+    def factorize(self, hessian: Matrix, jacobian: Matrix, sigma: Floats, d: Floats) -> None:
+        """Factorize with the least shift that gives the inertia of a minimum."""
+        request, patterns = self._request, (hessian.pattern, jacobian.pattern)
+        if request is None or (request.hessian, request.jacobian) != patterns:
+            backend, threads = self._resources.backend, self._resources.threads
+            self._request = Request(*patterns, self._convex, backend, threads, self._free)
+            with self._clock("analyze"):
+                self._adopt(cheapest_plan(self._request))
+        self._diagonal = np.concatenate([sigma, np.zeros(self._first_row - self._n), -d])
+        self._equations = Equations(hessian, jacobian, self._diagonal)
+        self._regularization.start_afresh()
+        self._regularization.move_static(self._trend)
+        self._stalls = self._stalls + 1 if self._stalled else 0
+        self._trend, self._stalled = 0, False
+        self._regularize()
+
+    def solve(
+        self, rhs_x: Floats, rhs_y: Floats, tolerances: tuple[float, float] | None = None
+    ) -> tuple[Floats, Floats]:
+        """Solve until each block's residual is within its tolerance, or nothing helps."""
+        n, first_row = self._n, self._first_row
+        rhs = np.concatenate([rhs_x, np.zeros(first_row - n), rhs_y])
+        size = norm_max(rhs)
+        if size == 0.0:
+            return np.zeros(n), np.zeros(rhs_y.size)
+        if not size < np.inf:
+            raise Breakdown("the Newton system holds numbers that are not finite")
+        tolerances = tolerances or (ACCURACY * size, ACCURACY * size)
+        while True:
+            refined = self._refined(rhs, tolerances)
+            if refined.error == np.inf:
+                self._after_failure()
+            elif self._inertia_unknown and not self._curves_upwards(refined.solution):
+                self._regularization.raise_shift()
+            else:
+                self._inertia_unknown = False
+                return refined.solution[:n], refined.solution[first_row:]
+            self._regularize()
+
+    def _adopt(self, plan: Plan) -> None:
+        self._plan = plan
+        m, self._n = plan.request.jacobian.shape
+        self._first_row = plan.request.hessian.shape[0]
+        self._negative = m + (self._first_row - self._n) // 2
+        self._signs = np.repeat([1.0, -1.0], [self._first_row + m - self._negative, self._negative])
+        backend = plan.backend
+        self._clock.check()
+        self._factors = backend.analyze(plan.structure)
+        self._resources.used.append((backend.name, plan.form.name))
+
+    def _regularize(self) -> None:
+        """Factorize until the matrix has as many negative eigenvalues as it should."""
+        while True:
+            try:
+                negative = self._factorize_once()
+            except LinAlgError:
+                self._after_failure()
+                continue
+            self._inertia_unknown = negative is None and not self._convex
+            if negative is None or self._convex or negative == self._negative:
+                return
+            # Too few can only come from rounding: the rows' block is negative definite.
+            if negative > self._negative or not self._regularization.move_static(1):
+                self._regularization.raise_shift()
+
+    def _after_failure(self) -> None:
+        regularization = self._regularization
+        if (
+            self._plan.form.eliminated.size
+            and not self._plan.form.first_row
+            and regularization.raise_margin()
+        ):
+            return
+        rounding = self._convex or (self._negative and regularization.level < 1)
+        if not (rounding and regularization.move_static(1)):
+            regularization.raise_shift()
+
+    def _factorize_once(self) -> int | None:
+        self._clock.check()
+        regularization, diagonal = self._regularization, self._diagonal
+        if regularization.shift:
+            diagonal = diagonal.copy()
+            diagonal[: self._n] += regularization.shift
+        self._equations = equations = replace(self._equations, diagonal=diagonal)
+        values, self._elimination = self._plan.form.assemble(
+            *(equations.hessian, equations.jacobian),
+            *(diagonal + regularization.static * self._signs, regularization.margin),
+        )
+        with self._clock("factorize"):
+            return self._factors.factorize(values)
+
+    def _substitute(self, rhs: Floats) -> Floats:
+        form, elimination = self._plan.form, self._elimination
+        reduced = form.reduce(elimination, rhs) if elimination else form.sign * rhs
+        with self._clock("solve"):
+            solution = np.ascontiguousarray(self._factors.solve(reduced), dtype=float).reshape(-1)
+        return form.expand(elimination, rhs, solution) if elimination else solution
+
+    def _refined(self, rhs: Floats, tolerances: tuple[float, float]) -> Refined:
+        def attempt() -> Refined:
+            return refine(self._equations, self._substitute, rhs, tolerances)
+
+        best = attempt()
+        if not best.steps or best.error == np.inf or self._stalled:
+            return best
+        regularization, towards = self._regularization, self._blame(best)
+        if best.steps >= MANY_STEPS and best.error <= STALLED:
+            self._trend = towards
+        while best.error > STALLED and regularization.move_static(towards):
+            level, shift = regularization.level - towards, regularization.shift
+            try:
+                negative = self._factorize_once()
+                sound = negative is None or self._convex or negative == self._negative
+            except LinAlgError:
+                sound = False
+            if sound and (refined := attempt()).error < WORTHWHILE * best.error:
+                best = refined
+                continue
+            regularization.level = level
+            self._regularize()
+            break
+        self._stalled = best.error > STALLED
+        if self._stalled and self._stalls + 1 >= MOST_STALLS and self._harden():
+            best = min(best, attempt(), key=lambda refined: refined.error)
+        return best
+
+    def _harden(self) -> bool:
+        """Move to a more stable factorization, if there is one."""
+        if self._plan.form.eliminated.size:
+            with self._clock("analyze"):
+                self._adopt(augmented_plan(self._plan.request))
+            self._regularization.level = self._stalls = 0
+            self._regularize()
+            return True
+        return False
+
+    def _blame(self, refined: Refined) -> int:
+        """-1 if the static regularization explains the unrefined residual, and 1 if rounding does."""
+        explained = self._regularization.static * self._signs * refined.first_solution
+        rest = refined.first_residual - explained * refined.weights
+        return 1 if norm_max(rest) > 0.5 * norm_max(refined.first_residual) else -1
+
+    def _curves_upwards(self, solution: Floats) -> bool:
+        """The inertia-free test of Chiang and Zavala: dx'(W + Sigma + shift)dx + dy'D dy > 0."""
+        primal, dy = solution.copy(), solution[self._first_row :]
+        primal[self._first_row :] = 0.0
+        curvature = dot(primal, self._equations.times(primal)[0])
+        curvature -= dot(dy, self._diagonal[self._first_row :] * dy)
+        return curvature >= LEAST_CURVATURE * dot(primal, primal)
