@@ -1,0 +1,1 @@
+"""Expressions, their derivatives, and the evaluator that runs them."""
