@@ -1,0 +1,119 @@
+"""Loading and saving the bytes of a file, however it is packed and encoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import uuid
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from largeopt.core.errors import FormatError
+
+PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+SIGNATURES = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ\x00": ".xz"}
+
+# Real problem files shrink 5 to 50 times. One that is both large and far past that is a bomb.
+LARGE_UNPACKED = 128 << 20
+LARGEST_RATIO = 200
+
+MARKS = (  # UTF-32's marks begin like UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"path must be a str or a Path, not {type(path).__name__}")
+    return Path(path)
+
+
+def unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in PACKERS else path
+
+
+def load(path: Path) -> bytes:
+    """Unpacked, with any wide encoding turned into UTF-8."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise FormatError(f"{path}: {error.strerror or error}") from None
+    for signature, suffix in SIGNATURES.items():
+        if content.startswith(signature):
+            content = _unpacked(path, content, suffix)
+            break
+    encoding = _wide_encoding(content)
+    if encoding is None:
+        return content.removeprefix(codecs.BOM_UTF8)
+    try:
+        return content.decode(encoding).encode()
+    except UnicodeError as error:
+        raise FormatError(f"{path}: the file is cut short or is not text: {error}") from None
+
+
+def require_writable(path: Path) -> None:
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise FormatError(f"{path} cannot be written: its folder is missing, or it is read-only")
+
+
+def save(path: Path, content: bytes) -> None:
+    """Packed as its name says. An earlier file stays whole until the new one is."""
+    if packer := PACKERS.get(path.suffix.lower()):
+        with packer(packed := io.BytesIO(), "wb") as file:
+            file.write(content)
+        content = packed.getvalue()
+    try:
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_bytes(content)
+            return
+        draft = path.resolve().with_name(f".{path.name}.{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(content)
+            draft.replace(path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FormatError(f"{path} cannot be written: {error.strerror or error}") from None
+
+
+def _unpacked(path: Path, packed: bytes, suffix: str) -> bytes:
+    limit = max(LARGE_UNPACKED, LARGEST_RATIO * len(packed))
+    pieces, size = [], 0
+    try:
+        with PACKERS[suffix](io.BytesIO(packed)) as file:
+            while size <= limit and (piece := file.read(1 << 24)):
+                pieces.append(piece)
+                size += len(piece)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise FormatError(f"{path}: the compressed file is truncated or damaged: {error}") from None
+    if size > limit:
+        raise FormatError(
+            f"{path}: it unpacks to over {LARGEST_RATIO} times its size; "
+            "if that is right, unpack it first"
+        )
+    return b"".join(pieces)
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if content.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in content[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None
+
+
+def decoded(raw: bytes) -> str:
+    """UTF-8 where it is valid, and else Latin-1, which every byte is."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
