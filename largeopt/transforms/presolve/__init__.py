@@ -1,0 +1,29 @@
+"""Presolve for LP and convex QP, with a postsolve that restores true duals.
+
+The reductions are those of Andersen and Andersen, "Presolving in linear programming". Each pass is
+a transform of its own. Presolve never gives a verdict: it leaves a contradiction in the problem,
+where the method finds the ray that proves it.
+"""
+
+from largeopt.core.problem import Problem
+from largeopt.transforms.base import Chain
+from largeopt.transforms.presolve.duplicates import merge_duplicate_rows
+from largeopt.transforms.presolve.removal import remove
+from largeopt.transforms.presolve.substitution import substitute
+
+MOST_ROUNDS = 6
+LEAST_GAIN = 0.02  # the share of rows and columns that a round must remove to earn another
+
+
+def presolve(problem: Problem) -> Chain | None:
+    """`problem` is a minimization."""
+    chain = Chain(problem, remove, merge_duplicate_rows)
+    for _ in range(MOST_ROUNDS):
+        before = sum(chain.problem.shape)
+        chain.extend(substitute)
+        if sum(chain.problem.shape) == before:
+            break
+        chain.extend(remove)
+        if sum(chain.problem.shape) > (1 - LEAST_GAIN) * before:
+            break
+    return chain if chain.steps else None
