@@ -1,0 +1,6 @@
+"""The algorithms. Pass a configured one as `method=` to change its own settings."""
+
+from largeopt.methods.interior_point import InteriorPoint
+from largeopt.methods.predictor_corrector import PredictorCorrector
+
+__all__ = ["InteriorPoint", "PredictorCorrector"]

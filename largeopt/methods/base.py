@@ -1,0 +1,75 @@
+"""What a method is: a generator of iterates. Its caller owns limits, logging and the verdict."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from largeopt.core.jit import Floats
+from largeopt.core.options import refuse_unknown
+from largeopt.core.problem import Problem
+from largeopt.core.result import Point, Status
+from largeopt.kkt.system import Resources
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point of the problem that the method was given, with the method's own view of it."""
+
+    point: Callable[[], Point]
+    objective: float
+    primal: float
+    dual: float
+    complementarity: float
+    step: float = 0.0
+    regularization: float = 0.0
+    phase: str = ""
+    suspects_infeasible: bool = False  # the duals look like a proof of it
+    primal_ray: Floats | None = None  # looks like a proof of unboundedness
+
+    @property
+    def error(self) -> float:
+        return max(self.primal, self.dual, self.complementarity)
+
+
+class Stop(Exception):
+    """The method can do no more. Any status that it proposes is checked before it is reported."""
+
+    def __init__(self, status: Status, reason: str, point: Point | None = None) -> None:
+        super().__init__(reason)
+        self.status, self.point = status, point
+
+
+@dataclass(frozen=True)
+class Task:
+    """A minimization, scaled, without fixed variables."""
+
+    problem: Problem
+    resources: Resources
+    tol: float
+    warm_start: Point | None = None
+    has_hessian: bool = True
+
+
+class Method:
+    name: ClassVar[str]
+    _iteration_limit: ClassVar[int]
+    _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
+
+    def __new__(cls, **settings: Any) -> Self:
+        refuse_unknown(settings, cls, f"{cls.__name__} setting")
+        return super().__new__(cls)
+
+    def _iterates(self, task: Task) -> Iterator[Iterate]:
+        """Never ends but by raising `Stop`: whether a point is good enough is not decided here."""
+        raise NotImplementedError
+
+
+def only_point(task: Task) -> Iterator[Iterate]:
+    """The iterates of a problem that has no variables left."""
+    nothing = np.zeros(0)
+    objective, rows = task.problem.functions.values(nothing)
+    point = Point(nothing, np.zeros(rows.size), nothing)
+    yield Iterate(lambda: point, objective, 0.0, 0.0, 0.0)
+    raise Stop(Status.INFEASIBLE, "every variable is fixed", point)

@@ -1,0 +1,69 @@
+"""A primal-dual interior point method with a filter line search, for nonconvex problems.
+
+After Wächter and Biegler, "On the implementation of an interior-point filter line-search algorithm
+for large-scale nonlinear programming". It takes Newton steps on the optimality conditions of
+
+    minimize f(x) - mu * sum(log t)    subject to    c(x) - s = 0,
+
+with t the distances of x and s from their bounds, while mu goes to zero. A step must lower that
+objective or the violation. Where none does, a restoration phase lowers the violation alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from largeopt.core.errors import OptionError, unknown
+from largeopt.core.options import require_number
+from largeopt.core.problem import altered
+from largeopt.methods.base import Iterate, Method, Task, only_point
+from largeopt.methods.interior_point.barrier import Barrier
+from largeopt.methods.interior_point.iteration import Iteration
+from largeopt.methods.interior_point.restoration import Restoration
+from largeopt.methods.interior_point.start import MARGIN, first_state, relaxed
+from largeopt.methods.quasi_newton import LimitedMemoryBFGS
+
+CHOICES = {"barrier": ("adaptive", "monotone"), "hessian": ("auto", "limited-memory")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteriorPoint(Method):
+    """The primal-dual filter line-search method, for any smooth problem.
+
+    `barrier` is how the barrier weight falls, and `barrier_start` where it begins. `hessian` is
+    the problem's own if it has one, or else limited-memory BFGS with `memory` pairs.
+    """
+
+    name = "interior-point"
+    _iteration_limit = 3000
+    _start_margin = MARGIN
+
+    barrier: str = "adaptive"
+    barrier_start: float = 0.1
+    hessian: str = "auto"
+    memory: int = 10
+
+    def __post_init__(self) -> None:
+        for setting, choices in CHOICES.items():
+            if getattr(self, setting) not in choices:
+                raise OptionError(unknown(setting, getattr(self, setting), choices))
+        require_number("barrier_start", self.barrier_start, Real, above=0)
+        require_number("memory", self.memory, Integral, least=1)
+
+    def _iterates(self, task: Task) -> Iterator[Iterate]:
+        problem, n = relaxed(task.problem, task.tol), task.problem.shape[1]
+        if not n:
+            yield from only_point(task)
+        if self.hessian == "limited-memory" or not task.has_hessian:
+            problem = altered(
+                problem, functions=LimitedMemoryBFGS(problem.functions, n, self.memory)
+            )
+        barrier = Barrier(self.barrier_start, self.barrier == "adaptive", task.tol)
+        iteration = Iteration(problem, task.resources, barrier)
+        restoration = Restoration(iteration, task)
+        iteration.begin(first_state(iteration, task.warm_start))
+        while True:
+            yield iteration.report()
+            iteration.stop_if_hopeless()
+            if iteration.crawls or not iteration.advance():
+                yield from restoration.iterates()

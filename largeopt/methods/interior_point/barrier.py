@@ -1,0 +1,80 @@
+"""The barrier weight mu.
+
+After Nocedal, Wächter and Waltz, "Adaptive barrier update strategies for nonlinear interior
+methods". While the optimality error keeps falling, mu is *free*: each iteration sets it by
+Mehrotra's probing step. Otherwise it is held until its barrier problem is nearly solved.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from largeopt.core.vectors import dot
+from largeopt.methods.interior_point.state import State
+from largeopt.methods.primal_dual import Variables, gap_after, step_to_boundary
+
+SOLVED = 10.0  # times mu: the error at which a barrier problem counts as solved
+LINEAR_FALL, SUPERLINEAR_FALL = 0.2, 1.5  # factor and power
+SMALLEST = 0.09  # times the tolerance
+REMEMBERED_ERRORS = 10
+PROGRESS = 0.9999
+HELD_SHARE = 0.8  # of the mean product, when mu stops being free
+CENTERING_RANGE = (1e-6, 100.0)
+LEAST_SHARE = 1e-3  # of the other errors: a mu far below them jams the steps at the bounds
+LEAST_BOUNDARY_FRACTION = 0.99
+
+
+class Barrier:
+    def __init__(self, mu: float, adaptive: bool, tol: float) -> None:
+        self.mu, self.tol = mu, tol
+        self._adaptive = adaptive
+        self.free = adaptive
+        self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
+        self._largest = 0.0
+
+    @property
+    def smallest(self) -> float:
+        return SMALLEST * self.tol
+
+    @property
+    def boundary_fraction(self) -> float:
+        return min(max(LEAST_BOUNDARY_FRACTION, 1.0 - self.mu), 1.0 - 1e-12)
+
+    def review(self, state: State, stuck: bool) -> None:
+        """Before a step. `stuck` says that the last one was too small to matter."""
+        if state.error(0.0) <= self.tol or (stuck and self.mu <= self.smallest):
+            self.tol = max(self.tol / 10, 1e-30)  # the user's own problem needs more
+        if not state.products.size:
+            self.free = False
+        error = state.dual_error + state.primal_error + state.mean_product
+        progress = len(self._errors) < REMEMBERED_ERRORS or error <= PROGRESS * max(self._errors)
+        if self.free and not (progress and not stuck):
+            self.hold(state)
+        elif not self.free:
+            solved = stuck or state.error(self.mu) <= SOLVED * self.mu
+            if solved and self._adaptive and progress and state.products.size and not stuck:
+                self.free = True
+            while solved and not self.free and self.mu > self.smallest:
+                self.mu = max(self.smallest, min(LINEAR_FALL * self.mu, self.mu**SUPERLINEAR_FALL))
+                solved = state.error(self.mu) <= SOLVED * self.mu
+        if self.free:
+            self._errors.append(error)
+
+    def hold(self, state: State) -> None:
+        self.free = False
+        self.mu = self._clipped(state, HELD_SHARE * state.mean_product)
+
+    def probe(self, state: State, affine: Variables) -> float:
+        t, z = state.point.t, state.point.z
+        primal = min(1.0, step_to_boundary(t, affine.t)[0])
+        dual = min(1.0, step_to_boundary(z, affine.z)[0])
+        centering = (gap_after(t, affine.t, primal, z, affine.z, dual) / dot(t, z)) ** 3
+        self.mu = self._clipped(state, np.clip(centering, *CENTERING_RANGE) * state.mean_product)
+        return min(primal, dual)
+
+    def _clipped(self, state: State, mu: float) -> float:
+        self._largest = self._largest or 1e3 * state.mean_product
+        mu = max(
+            mu, min(LEAST_SHARE * max(state.primal_error, state.dual_error), state.mean_product)
+        )
+        return float(np.clip(mu, self.smallest, max(self._largest, self.smallest)))

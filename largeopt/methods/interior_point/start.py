@@ -1,0 +1,67 @@
+"""The first point, and multipliers for a point that has none."""
+
+import numpy as np
+
+from largeopt.core.jit import Floats
+from largeopt.core.problem import Problem, altered
+from largeopt.core.result import Point
+from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import norm_max
+from largeopt.methods.interior_point.iteration import Iteration
+from largeopt.methods.interior_point.state import State
+from largeopt.methods.primal_dual import pushed_inside
+
+MARGIN = 1e-2  # how far inside its bounds a cold start lies, relatively
+LARGEST_PRODUCT = 10.0  # of a first z with its distance: a far bound should not set mu
+WARM_MARGIN = 1e-6
+WARM_BARRIER = 1e-6
+LARGEST_ESTIMATE = 1e3  # larger least-squares multipliers come from a nearly singular Jacobian
+RELAXATION = 0.1  # times the tolerance
+
+
+def relaxed(problem: Problem, tol: float) -> Problem:
+    """Inequalities widened within the tolerance, so that opposite ones leave an interior.
+
+    The variables' bounds stay: the functions may not be defined beyond them.
+    """
+    width = np.where(problem.row_lower < problem.row_upper, RELAXATION * tol, 0.0)
+    return altered(
+        problem, row_lower=problem.row_lower - width, row_upper=problem.row_upper + width
+    )
+
+
+def first_state(iteration: Iteration, warm_start: Point | None) -> State:
+    problem, bounds = iteration.problem, iteration.problem.bounds
+    margin, n = WARM_MARGIN if warm_start else MARGIN, bounds.n
+    x = warm_start.x if warm_start else iteration.program._start()
+    x = pushed_inside(x, bounds.lower[:n], bounds.upper[:n], margin)
+    s = pushed_inside(problem.functions.values(x)[1], bounds.lower[n:], bounds.upper[n:], margin)
+    v = np.concatenate([x, s])
+    trial = problem.trial(v, bounds.distances(v))
+    if warm_start:
+        iteration.barrier.mu = WARM_BARRIER
+        z = bounds.sign * np.concatenate([warm_start.z, warm_start.y])[bounds.index]
+        return problem.state(
+            trial, warm_start.y, np.maximum(z, WARM_BARRIER / np.maximum(trial.t, 1e-3))
+        )
+    y = iteration.program.y0
+    state = problem.state(
+        trial, np.zeros(s.size) if y is None else y, np.minimum(1.0, LARGEST_PRODUCT / trial.t)
+    )
+    if y is not None or not s.size:
+        return state
+    return problem.with_duals(
+        trial, state.gradient, state.J, _least_squares(iteration, state), state.point.z
+    )
+
+
+def _least_squares(iteration: Iteration, state: State) -> Floats:
+    """The y that makes the dual equations' error least; `state` has y = 0."""
+    bounds, y = iteration.problem.bounds, state.point.y
+    pattern = iteration.problem.functions.hessian(state.point.v[: bounds.n], y, 1.0).pattern
+    no_curvature = Matrix(pattern, np.zeros(pattern.size))
+    iteration.kkt.factorize(no_curvature, state.J, np.ones(bounds.n), bounds.inequality)
+    error = state.errors.dual
+    tolerance = 1e-6 * norm_max(error)
+    estimate = iteration.kkt.solve(error[: bounds.n], error[bounds.n :], (tolerance, tolerance))[1]
+    return estimate if norm_max(estimate) <= LARGEST_ESTIMATE else y

@@ -1,0 +1,67 @@
+"""Mehrotra's predictor-corrector method, for LP and convex QP.
+
+After Mehrotra, "On the implementation of a primal-dual interior point method", and Gondzio,
+"Multiple centrality corrections in a primal-dual method for linear programming". One
+factorization gives the affine step to t z = 0, whose progress sets the target for t z; then the
+step to that target, with the affine step's second-order term; then corrections that pull
+outlying products back, for as long as they lengthen the step.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from largeopt.core.functions import Quadratic
+from largeopt.core.options import require_number
+from largeopt.kkt.system import KKTSystem
+from largeopt.methods.base import Iterate, Method, Task, only_point
+from largeopt.methods.predictor_corrector import steps
+from largeopt.methods.predictor_corrector.progress import Progress, Standing
+from largeopt.methods.predictor_corrector.start import starting_point, warm_point
+from largeopt.methods.primal_dual import Bounds, NewtonSystem
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictorCorrector(Method):
+    """Mehrotra's primal-dual method, for LP and convex QP.
+
+    `presolve` removes rows and columns that need no iteration. `correctors` is the most centrality
+    correctors in one iteration; by default it follows from the flops of a factorization.
+    """
+
+    name = "predictor-corrector"
+    _iteration_limit = 1000
+
+    presolve: bool = True
+    correctors: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.correctors is not None:
+            require_number("correctors", self.correctors, Integral, least=0)
+
+    def _iterates(self, task: Task) -> Iterator[Iterate]:
+        data, bounds = task.problem.functions, Bounds.of(task.problem)
+        assert isinstance(data, Quadratic)
+        if not any(task.problem.shape):
+            yield from only_point(task)
+        free = np.isinf(task.problem.lower) & np.isinf(task.problem.upper)
+        free[data.Q.pattern.rows] = False
+        kkt, progress = KKTSystem(task.resources, convex=True, free=free), Progress(data, bounds)
+        point, length = starting_point(data, bounds, kkt), 0.0
+        if task.warm_start:
+            point = warm_point(data, bounds, task.warm_start)
+        correctors = (
+            steps.affordable_correctors(kkt) if self.correctors is None else self.correctors
+        )
+        while True:
+            standing = Standing.at(data, bounds, point)
+            yield progress.report(standing, length)
+            progress.stop_if_stalled()
+            system = NewtonSystem(kkt, bounds, point, data.Q, data.A)
+            accuracy = standing.accuracy(task.tol)
+            step = steps.mehrotra_step(system, point, standing.errors, accuracy, standing.least_gap)
+            step = steps.with_correctors(system, point, standing.errors, step, correctors, accuracy)
+            primal, dual = steps.lengths(point, step.direction)
+            point, length = point.moved(step.direction, primal, dual), min(primal, dual)

@@ -1,0 +1,119 @@
+"""How far a point is from optimal, and whether the iteration is getting anywhere."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from largeopt.core.functions import Quadratic
+from largeopt.core.jit import Floats
+from largeopt.core.result import Status
+from largeopt.core.vectors import dot, norm_max
+from largeopt.methods.base import Iterate, Stop
+from largeopt.methods.primal_dual import Bounds, Errors, Variables
+
+INEXACTNESS = 1e-2  # the part of an equation's error that a step may leave
+PATIENCE = 20  # iterations without progress
+PROGRESS = 0.8  # what must be left of an error, at most, to count as progress
+LEAST_GAP = 0.01  # of what the other errors add to the duality gap
+PRODUCT_ERROR = 100.0  # times the mean product: an equation may miss by as much
+SMALLEST_ERROR = 1e-3  # times the tolerance
+RAY = 1e-4  # a direction this close to a certificate is worth checking
+
+
+@dataclass(frozen=True)
+class Standing:
+    point: Variables
+    errors: Errors
+    gradient: Floats
+    objective: float
+    gap: float
+    primal: float  # the largest errors
+    dual: float
+    primal_scale: float
+    dual_scale: float
+
+    @staticmethod
+    def at(data: Quadratic, bounds: Bounds, point: Variables) -> "Standing":
+        x = point.v[: bounds.n]
+        gradient = data.derivatives(x)[0]
+        errors = bounds.errors(point, gradient, data.A.times(x), data.A)
+        return Standing(
+            point,
+            errors,
+            gradient,
+            objective=(dot(x, gradient) + dot(x, data.c)) / 2 + data.offset,
+            gap=dot(point.t, point.z),
+            primal=max(norm_max(errors.primal), norm_max(errors.bound)),
+            dual=norm_max(errors.dual),
+            primal_scale=max(1.0, norm_max(point.v)),
+            dual_scale=max(1.0, norm_max(gradient), norm_max(point.y)),
+        )
+
+    @property
+    def least_gap(self) -> float:
+        """Products far below what the other errors add to the duality gap would jam the steps."""
+        point, errors = self.point, self.errors
+        n = self.gradient.size
+        return LEAST_GAP * (
+            abs(dot(errors.dual[:n], point.v[:n])) + abs(dot(errors.primal, point.y))
+        )
+
+    def accuracy(self, tol: float) -> tuple[float, float]:
+        """How closely to solve the dual and the primal equations."""
+        mean = self.gap / max(1, self.point.t.size) * PRODUCT_ERROR
+        floor = tol * SMALLEST_ERROR
+        dual = max(self.dual, min(mean / self.primal_scale, 1.0), floor)
+        primal = max(self.primal, min(mean / self.dual_scale, 1.0), floor)
+        return INEXACTNESS * dual, INEXACTNESS * primal
+
+
+class Progress:
+    def __init__(self, data: Quadratic, bounds: Bounds) -> None:
+        self._data, self._bounds = data, bounds
+        self._least = np.full(3, np.inf)
+        self._idle = 0
+        self._previous: Variables | None = None
+
+    def report(self, standing: Standing, step: float) -> Iterate:
+        point = standing.point
+        iterate = Iterate(
+            partial(self._bounds.outward, point),
+            standing.objective,
+            primal=standing.primal / standing.primal_scale,
+            dual=standing.dual / standing.dual_scale,
+            complementarity=standing.gap / max(1.0, abs(standing.objective)),
+            step=step,
+            suspects_infeasible=self._dual_objective_diverges(standing),
+            primal_ray=self._improving_ray(standing),
+        )
+        self._previous = point
+        errors = np.array([standing.primal, standing.dual, standing.gap])
+        if not errors.sum() < 1e200:
+            raise Stop(Status.NUMERICAL_ERROR, "the iterates diverge")
+        matters = np.array([iterate.primal, iterate.dual, iterate.complementarity]) > 1e-15
+        better = (errors < PROGRESS * self._least) & matters
+        self._least[better] = errors[better]
+        self._idle = 0 if better.any() else self._idle + 1
+        return iterate
+
+    def _dual_objective_diverges(self, standing: Standing) -> bool:
+        bounds, point = self._bounds, standing.point
+        sides = point.v[bounds.n :] * (1.0 - bounds.inequality)
+        value = dot(point.y, sides) + dot(point.z, bounds.sign * bounds.value)
+        unbalanced = standing.gradient - standing.errors.dual[: bounds.n]  # J'y + z
+        return RAY * value > dot(np.abs(unbalanced), np.abs(point.v[: bounds.n])) + norm_max(
+            unbalanced
+        )
+
+    def _improving_ray(self, standing: Standing) -> Floats | None:
+        if self._previous is None or RAY * standing.primal_scale < 1.0:
+            return None
+        n = self._bounds.n
+        ray = standing.point.v[:n] - self._previous.v[:n]
+        growing = norm_max(ray) > 0.1 * norm_max(standing.point.v[:n])
+        return ray if growing and dot(self._data.c, ray) < 0.0 else None
+
+    def stop_if_stalled(self) -> None:
+        if self._idle >= PATIENCE:
+            raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")

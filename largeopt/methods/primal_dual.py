@@ -1,0 +1,211 @@
+"""The primal-dual equations that the interior point methods share.
+
+Each row gets a variable s with the row's bounds, and v = (x, s). Each finite bound k of v gets a
+distance t and a multiplier z, both positive. An equality's s is constant and has no bounds.
+
+    dual:      grad f - J'y - sum(sign z) = 0  for x,    y - sum(sign z) = 0  for s
+    primal:    c(x) - s = 0
+    bound:     sign (v - bound) - t = 0
+    pairing:   t z = target
+
+A Newton step eliminates t, z and s, which leaves the KKT layer's system with Sigma = sum(z/t)
+for x and D = 1/sum(z/t) for s. Distances are variables of their own because `v - bound` has no
+digits left when a large bound is nearly active.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from largeopt.core.jit import INDEX, Floats, Ints, kernel
+from largeopt.core.problem import Problem
+from largeopt.core.result import Point
+from largeopt.core.sparse import Matrix, summed
+from largeopt.kkt.system import KKTSystem
+
+FREE_ROW = 1e20  # D of a row without bounds
+
+
+class Variables(NamedTuple):
+    """A point, or a direction."""
+
+    v: Floats
+    y: Floats
+    t: Floats
+    z: Floats
+
+    def moved(self, direction: "Variables", primal: float, dual: float) -> "Variables":
+        return Variables(
+            along(self.v, primal, direction.v),
+            along(self.y, dual, direction.y),
+            along(self.t, primal, direction.t),
+            along(self.z, dual, direction.z),
+        )
+
+
+class Errors(NamedTuple):
+    """The left-hand sides of the dual, primal and bound equations."""
+
+    dual: Floats
+    primal: Floats
+    bound: Floats
+
+
+@dataclass(frozen=True)
+class Bounds:
+    n: int
+    lower: Floats  # of v
+    upper: Floats
+    index: Ints  # for each finite bound: its entry of v,
+    sign: Floats  # 1 for a lower and -1 for an upper bound,
+    value: Floats  # and where it lies
+    inequality: Floats  # for each row: 1, or 0 for an equality
+
+    @staticmethod
+    def of(problem: Problem) -> "Bounds":
+        lower = np.concatenate([problem.lower, problem.row_lower])
+        upper = np.concatenate([problem.upper, problem.row_upper])
+        inequality = problem.row_lower < problem.row_upper
+        sides = np.column_stack([lower, upper])
+        finite = np.isfinite(sides)
+        finite[problem.lower.size :][~inequality] = False
+        index, side = np.nonzero(finite)
+        details = (index.astype(INDEX), 1.0 - 2.0 * side, sides[finite], inequality.astype(float))
+        return Bounds(problem.lower.size, lower, upper, *details)
+
+    def distances(self, v: Floats) -> Floats:
+        return self.sign * (v.take(self.index) - self.value)
+
+    def spread(self, values: Floats) -> Floats:
+        """The sum of `sign * values` over the bounds of each entry of v."""
+        return summed(self.index, self.sign * values, self.lower.size)
+
+    def errors(self, point: Variables, gradient: Floats, rows: Floats, J: Matrix) -> Errors:
+        dual = np.concatenate([gradient - J.transpose_times(point.y), point.y * self.inequality])
+        bound = np.empty(self.index.size)
+        _bound_terms(self.index, self.sign, self.value, point.v, point.t, point.z, dual, bound)
+        return Errors(dual, rows - point.v[self.n :], bound)
+
+    def outward(self, point: Variables) -> Point:
+        return Point(point.v[: self.n], point.y, self.spread(point.z)[: self.n])
+
+
+class NewtonSystem:
+    """The equations linearized at one point, and factorized."""
+
+    def __init__(
+        self, kkt: KKTSystem, bounds: Bounds, point: Variables, hessian: Matrix, J: Matrix
+    ) -> None:
+        self._kkt, self._bounds, self._point, self._J = kkt, bounds, point, J
+        sigma = summed(bounds.index, point.z / point.t, point.v.size)
+        self._d = bounds.inequality / np.maximum(sigma[bounds.n :], 1 / FREE_ROW)
+        self._has_inequalities = bool(self._d.any())
+        kkt.factorize(hessian, J, sigma[: bounds.n], self._d)
+
+    def direction(
+        self, errors: Errors, pairing: Floats, tolerances: tuple[float, float] | None = None
+    ) -> Variables:
+        """The step that cancels `errors` and changes each product t z by `pairing`."""
+        bounds, point, n = self._bounds, self._point, self._bounds.n
+        pairs = (bounds.index, bounds.sign, point.t, point.z, errors.bound, pairing)
+        dv = -errors.dual  # holds the condensed right-hand side until the step replaces it
+        _condense(*pairs, dv)
+        dv[:n], dy = self._kkt.solve(dv[:n], self._d * dv[n:] - errors.primal, tolerances)
+        dy = -dy
+        if self._has_inequalities:
+            _row_steps(self._d, dy, self._J.times(dv[:n]), errors.primal, dv[n:])
+        else:
+            dv[n:] = 0.0
+        dt, dz = np.empty(point.t.size), np.empty(point.t.size)
+        _expand(*pairs, dv, dt, dz)
+        return Variables(dv, dy, dt, dz)
+
+
+def pushed_inside(v: Floats, lower: Floats, upper: Floats, margin: float) -> Floats:
+    """At least `margin` from each bound, relative to the bound and to the gap between the two."""
+    room = margin * (upper - lower)
+    low = lower + np.minimum(margin * np.maximum(1.0, np.abs(lower)), room)
+    high = upper - np.minimum(margin * np.maximum(1.0, np.abs(upper)), room)
+    return np.fmin(np.fmax(v, low), high)  # an infinite bound gave NaN, which these pass over
+
+
+def along(start: Floats, length: float, direction: Floats) -> Floats:
+    out = np.empty(start.size)
+    _along(start, length, direction, out)
+    return out
+
+
+@kernel
+def _along(start: Floats, length: float, direction: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = start[i] + length * direction[i]
+
+
+@kernel
+def step_to_boundary(values: Floats, steps: Floats) -> tuple[float, int]:
+    """The step at which the first of the positive `values` reaches zero, and which one that is."""
+    length, blocking = 1e300, -1
+    for k in range(values.size):
+        if values[k] + length * steps[k] < 0.0:
+            length, blocking = -values[k] / steps[k], k
+    return length, blocking
+
+
+@kernel
+def gap_after(t: Floats, dt: Floats, primal: float, z: Floats, dz: Floats, dual: float) -> float:
+    total = 0.0
+    for k in range(t.size):
+        total += (t[k] + primal * dt[k]) * (z[k] + dual * dz[k])
+    return total
+
+
+@kernel
+def _bound_terms(
+    index: Ints,
+    sign: Floats,
+    value: Floats,
+    v: Floats,
+    t: Floats,
+    z: Floats,
+    dual: Floats,
+    bound: Floats,
+) -> None:
+    for k in range(index.size):
+        i = np.uint32(index[k])
+        dual[i] -= sign[k] * z[k]
+        bound[k] = sign[k] * (v[i] - value[k]) - t[k]
+        if abs(bound[k]) <= 4e-16 * (abs(v[i]) + abs(value[k])):  # rounding, which no step mends
+            bound[k] = 0.0
+
+
+@kernel
+def _condense(
+    index: Ints, sign: Floats, t: Floats, z: Floats, bound: Floats, pairing: Floats, rhs: Floats
+) -> None:
+    for k in range(index.size):
+        rhs[np.uint32(index[k])] += sign[k] * (pairing[k] - z[k] * bound[k]) / t[k]
+
+
+@kernel
+def _row_steps(d: Floats, dy: Floats, change: Floats, primal: Floats, ds: Floats) -> None:
+    """Take ds from whichever of its two equations magnifies the solve's error less."""
+    for i in range(d.size):
+        ds[i] = change[i] + primal[i] if d[i] > 1.0 else d[i] * (ds[i] - dy[i])
+
+
+@kernel
+def _expand(
+    index: Ints,
+    sign: Floats,
+    t: Floats,
+    z: Floats,
+    bound: Floats,
+    pairing: Floats,
+    dv: Floats,
+    dt: Floats,
+    dz: Floats,
+) -> None:
+    for k in range(index.size):
+        dt[k] = sign[k] * dv[np.uint32(index[k])] + bound[k]
+        dz[k] = (pairing[k] - z[k] * dt[k]) / t[k]

@@ -1,0 +1,94 @@
+"""Limited-memory BFGS in place of a Hessian, as a border of the KKT system.
+
+The approximation is `scale * I + sum(b b' - a a')` over the remembered pairs, the unrolled form in
+Nocedal and Wright's "Numerical Optimization". Powell's damping keeps it positive definite.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from largeopt.core.functions import Functions
+from largeopt.core.jit import EPSILON, Floats, kernel
+from largeopt.core.sparse import Matrix, Pattern
+from largeopt.core.vectors import dot
+
+DAMPING = 0.2  # the least share of the predicted curvature that a pair may show
+SCALE_RANGE = (1e-8, 1e8)
+
+
+class LimitedMemoryBFGS:
+    """`Functions` whose `hessian` learns from the points at which it is asked for."""
+
+    def __init__(self, inner: Functions, n: int, memory: int) -> None:
+        self.values, self._inner = inner.values, inner
+        self._pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
+        self._scale = 1.0
+        self._vectors = np.zeros((2 * memory, n))  # each a, and then each b
+        self._latest: tuple[Floats, Floats, Matrix] | None = None
+        self._previous: tuple[Floats, Floats, Matrix] | None = None
+        self._objective_weight = 1.0
+        size, border = n + 2 * memory, n + np.arange(2 * memory)
+        columns = np.column_stack([np.arange(n), np.broadcast_to(border, (n, border.size))])
+        rows = np.append(np.arange(n).repeat(1 + border.size), border)
+        self._pattern = Pattern.of_entries((size, size), rows, np.append(columns, border))[0]
+        self._corner = np.repeat([1.0, -1.0], memory)
+
+    def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
+        gradient, J = self._inner.derivatives(x)
+        self._latest = (x.copy(), gradient, J)
+        return gradient, J
+
+    def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
+        if self._latest is None or not np.array_equal(self._latest[0], x):
+            self.derivatives(x)
+        assert self._latest is not None
+        if objective_weight != self._objective_weight:  # another function: start afresh
+            self._objective_weight, self._previous, self._scale = objective_weight, None, 1.0
+            self._pairs.clear()
+            self._vectors[:] = 0.0
+        if self._previous is not None:
+            old, new = (
+                objective_weight * gradient + J.transpose_times(weights)
+                for _, gradient, J in (self._previous, self._latest)
+            )
+            self._learn(x - self._previous[0], new - old)
+        self._previous = self._latest
+        values = np.column_stack([np.full(x.size, self._scale), self._vectors.T])
+        return Matrix(self._pattern, np.append(values, self._corner))
+
+    def _times(self, step: Floats) -> Floats:
+        out = self._scale * step
+        _add_low_rank(self._vectors, self._corner, step, out)
+        return out
+
+    def _learn(self, step: Floats, change: Floats) -> None:
+        predicted = self._times(step)
+        expected, seen = dot(step, predicted), dot(step, change)
+        if not (expected > EPSILON**4 and np.isfinite(seen)):
+            return
+        if seen > 0.0:
+            self._scale = float(np.clip(seen / dot(step, step), *SCALE_RANGE))
+        if seen < DAMPING * expected and seen <= np.sqrt(
+            EPSILON * dot(step, step) * dot(change, change)
+        ):
+            share = (1 - DAMPING) * expected / (expected - seen)
+            change = share * change + (1 - share) * predicted
+            self._scale = float(np.clip(dot(step, change) / dot(step, step), *SCALE_RANGE))
+        self._pairs.append((step, change))
+        self._vectors[:] = 0.0
+        for k, (step, change) in enumerate(self._pairs):
+            predicted = self._times(step)
+            if (expected := dot(step, predicted)) > 0.0:
+                self._vectors[k] = predicted / np.sqrt(expected)
+                self._vectors[k + self._corner.size // 2] = change / np.sqrt(dot(step, change))
+
+
+@kernel
+def _add_low_rank(vectors: Floats, corner: Floats, step: Floats, out: Floats) -> None:
+    for k in range(corner.size):
+        weight = 0.0
+        for i in range(step.size):
+            weight += vectors[k, i] * step[i]
+        for i in range(step.size if weight else 0):
+            out[i] -= corner[k] * weight * vectors[k, i]
