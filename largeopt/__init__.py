@@ -1,0 +1,31 @@
+"""A fast solver for large sparse linear, quadratic and nonlinear programs."""
+
+from largeopt import methods
+from largeopt.backends.base import Backend
+from largeopt.core.callbacks import NonlinearProgram
+from largeopt.core.derivative_check import check_derivatives
+from largeopt.core.errors import LargeoptError
+from largeopt.core.problem import LinearProgram, QuadraticProgram
+from largeopt.core.result import Result, Status
+from largeopt.formats.mps_writer import write
+from largeopt.formats.reading import read
+from largeopt.modelling.model import Model
+from largeopt.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Backend",
+    "LargeoptError",
+    "LinearProgram",
+    "Model",
+    "NonlinearProgram",
+    "QuadraticProgram",
+    "Result",
+    "Status",
+    "check_derivatives",
+    "methods",
+    "read",
+    "solve",
+    "write",
+]

@@ -1,0 +1,3 @@
+from largeopt.cli import main
+
+main(prog_name="largeopt")

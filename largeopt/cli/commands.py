@@ -1,0 +1,122 @@
+"""The subcommands. The exit code is 0 for `optimal`, 1 for any other status, 2 for bad input."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+import largeopt
+from largeopt.cli import outputs
+from largeopt.cli.demo import heating_problem
+from largeopt.cli.inventory import backend_table
+from largeopt.cli.warmup import announcing_compilation, warm_up
+from largeopt.core.errors import LargeoptError
+from largeopt.core.options import Options
+from largeopt.core.result import Status
+from largeopt.driver.log import summary
+from largeopt.formats import source
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with announcing_compilation():
+                return super().invoke(ctx)
+        except LargeoptError as error:
+            raise _BadInput(str(error)) from None
+
+
+def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    file = click.Path(dir_okay=False, path_type=Path)
+    flags = [
+        click.option(
+            f"--{option.name.replace('_', '-')}",
+            default=option.default,
+            show_default=True,
+            help=option.metadata["help"],
+            type=kind,
+            is_flag=kind is bool,
+        )
+        for option in fields(Options)
+        if (kind := option.metadata["flag"])
+    ]
+    flags += [
+        click.option("--json", "json_file", type=file, help="Write the result to this JSON file."),
+        click.option(
+            "--solution", type=file, help="Write values and duals by name to this CSV file."
+        ),
+        click.option("--quiet", "-q", is_flag=True, help="Print the summary without the log."),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
+
+
+def _solve(
+    load: Callable[[], Any],
+    json_file: Path | None,
+    solution: Path | None,
+    quiet: bool,
+    **options: Any,
+) -> NoReturn:
+    for output in filter(None, (json_file, solution)):
+        source.require_writable(output)  # now, rather than after a long solve
+    problem = load()
+    result = largeopt.solve(problem, verbose=not quiet, **options)
+    if quiet:
+        click.echo(summary(result))
+    if json_file:
+        source.save(json_file, outputs.as_json(result))
+    if solution:
+        source.save(solution, outputs.as_csv(result, problem))
+    raise click.exceptions.Exit(0 if result.status == Status.OPTIMAL else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(largeopt.__version__, "--version", "-v", message="largeopt %(version)s")
+def main() -> None:
+    """Solve large sparse linear, quadratic and nonlinear programs."""
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@_solve_flags
+def solve(file: Path, **flags: Any) -> None:
+    """Solve an .mps, .qps, .lp or .nl file, plain or compressed."""
+    for output in filter(None, (flags["json_file"], flags["solution"])):
+        if output.resolve() == file.resolve():
+            raise _BadInput(f"{output} is the problem file: choose another name for the output")
+    _solve(lambda: largeopt.read(file), **flags)
+
+
+@main.command()
+@click.option(
+    "--size",
+    default=100_000,
+    show_default=True,
+    type=click.IntRange(min=1),
+    help="The least number of variables.",
+)
+@_solve_flags
+def demo(size: int, **flags: Any) -> None:
+    """Solve a large nonlinear control problem: heating a plate that radiates."""
+    _solve(lambda: heating_problem(size)._problem(), **flags)
+
+
+@main.command()
+def backends() -> None:
+    """Show which backends are installed, and how to get the others."""
+    click.echo(backend_table())
+
+
+@main.command()
+def warmup() -> None:
+    """Compile the kernels now, so that no later solve has to."""
+    warm_up()
+    click.echo("The kernels are compiled.")

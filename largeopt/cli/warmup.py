@@ -1,0 +1,85 @@
+"""Compiling the kernels ahead of time, and saying so when that happens unasked."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+import largeopt as lo
+
+# Between them, these small problems reach every kernel.
+MPS = """NAME
+ROWS
+ N cost
+ E link
+ L cap
+ L twin
+ G need
+COLUMNS
+ a cost 1 link 1
+ a cap 1 twin 2
+ b cost 2 link -1
+ c cost -1 cap 1
+ c twin 2 need 1
+ d cost 1 need 3
+ d cap -1 twin -2
+ e cost 1
+RHS
+ rhs cap 4 twin 10
+ rhs need 5
+ENDATA
+"""
+NL_HEADER = "{}3 1 1 0\n1 0 1 0 0\n0 1\n0 0\n0 1 0\n0 0 1 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\n"
+FILES = {
+    "a.mps": MPS.encode(),
+    "text.nl": (NL_HEADER.format("g") + "O0 0\no45\nv0\nb\n3\n").encode(),
+    "binary.nl": NL_HEADER.format("b").encode() + b"O\0\0\0\0\0\0\0\0o\x2d\0\0\0v\0\0\0\0b3",
+}
+
+
+def warm_up() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in FILES.items():
+            (path := Path(folder) / name).write_bytes(content)
+            lo.solve(lo.read(path))
+
+    random = np.random.default_rng(0)
+    A = random.uniform(size=(150, 200))
+    lo.solve(
+        lo.LinearProgram(-random.uniform(size=200), A, row_upper=1.0),
+        lo.methods.PredictorCorrector(correctors=2),
+    )
+    lo.solve(lo.QuadraticProgram(A.T @ A, -A.sum(axis=0), A[0], row_upper=1.0))
+
+    model = lo.Model()
+    x = model.variables(100, lower=-1.0, start=0.5)
+    model.minimize(np.exp(x.mean()) + np.cos(x).sum())
+    model.constrain(x @ x <= 1.0)
+    lo.solve(model)
+
+    rows = {"constraints": np.square, "jacobian_sparsity": np.eye(2), "row_upper": 1.0}
+    lo.solve(lo.NonlinearProgram(lambda x: np.cosh(x - 2).sum(), [0.0, 0.0], **rows))
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self._said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._said and sys.stderr.isatty():
+            print("Compiling kernels. This happens once after installing.", file=sys.stderr)
+        self._said = True
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    with event.install_listener("numba:compile", _Announcer()):
+        yield

@@ -1,0 +1,113 @@
+"""Solving an LP or convex QP, and finding out why if there is no solution."""
+
+from contextlib import suppress
+from typing import NoReturn
+
+import numpy as np
+
+from largeopt.core.jit import Floats
+from largeopt.core.result import Point, Status
+from largeopt.core.vectors import norm_max
+from largeopt.driver.certificates import infeasibility_proof, unboundedness_proof
+from largeopt.driver.run import Ending, Run
+from largeopt.driver.verification import Measured, measure
+from largeopt.methods.base import Iterate, Stop
+from largeopt.methods.predictor_corrector import PredictorCorrector
+from largeopt.transforms.auxiliary import Elastic, Recession
+from largeopt.transforms.base import Chain
+from largeopt.transforms.equilibration import equilibrate
+from largeopt.transforms.fixing import without_fixed
+from largeopt.transforms.presolve import presolve
+from largeopt.transforms.scaling import minimization
+
+# A point this far along a ray makes an undo's constants vanish, so rays need no undo of their own.
+FAR = 1e50
+SURELY_FEASIBLE = 1e-13  # a violation above this may yet be proved unavoidable
+NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from this error on
+
+
+def solve_convex(run: Run, method: PredictorCorrector) -> NoReturn:
+    with run.clock("prepare"):
+        attempts = [Chain(run.problem, minimization)]
+        if method.presolve and run.options.warm_start is None:
+            reduced = attempts[0].then(presolve)
+            if reduced.problem is not attempts[0].problem:
+                attempts.insert(0, reduced)
+    for attempt in attempts:
+        try:
+            _optimize(run, method, _prepared(run, attempt))
+        except Stop as stop:
+            reason = str(stop)
+        run.end_if_optimal(run.best())
+        if attempt is attempts[0]:
+            run.log.say(f"\n{reason}")
+            _diagnose(run, method)
+    raise run.failure(reason)
+
+
+def _prepared(run: Run, chain: Chain) -> Chain:
+    with run.clock("prepare"):
+        return chain.then(without_fixed, equilibrate)
+
+
+def _optimize(run: Run, method: PredictorCorrector, chain: Chain) -> None:
+    for iterate in run.iterates(method, chain):
+        if iterate.error <= run.options.tol:
+            run.end_if_optimal(run.measure(chain.undo(iterate.point())))
+        if iterate.suspects_infeasible:
+            _end_if_infeasible(run, chain, iterate)
+        if iterate.primal_ray is not None:
+            x, y, z = iterate.point()
+            ray = chain.undo(Point(_far(iterate.primal_ray), y, z)).x
+            if proof := unboundedness_proof(run.problem, ray):
+                feasible = _feasible_point(run, method)
+                if feasible is None:
+                    raise run.failure("there is an improving ray, but no feasible point was found")
+                raise Ending(Status.UNBOUNDED, proof[1], feasible, proof[0])
+
+
+def _far(ray: Floats, size: float | None = None) -> Floats:
+    return ray * (FAR / (size or norm_max(ray) or 1.0))
+
+
+def _end_if_infeasible(run: Run, chain: Chain, iterate: Iterate) -> None:
+    point = iterate.point()
+    size = norm_max(point.y)
+    ray = chain.undo(Point(point.x, _far(point.y, size), _far(point.z, size)))
+    sense = np.sign(chain.objective_scale)
+    if proof := infeasibility_proof(run.problem, sense * ray.y, ray.x):
+        raise Ending(Status.INFEASIBLE, proof[1], certificate=proof[0])
+
+
+def _feasible_point(run: Run, method: PredictorCorrector) -> Measured | None:
+    """Minimize the rows' violation. If it stays positive, the duals prove infeasibility."""
+    chain = _prepared(run, Chain(run.problem, Elastic))
+    feasible = None
+    with suppress(Stop):
+        for iterate in run.iterates(method, chain, phase="feasibility"):
+            measured = measure(run.problem, chain.undo(iterate.point()), run.options.tol)
+            if measured.residuals.primal <= run.options.tol:
+                feasible = measured
+            if measured.residuals.primal <= SURELY_FEASIBLE:
+                break
+            if iterate.dual <= NEARLY_SOLVED:
+                _end_if_infeasible(run, chain, iterate)
+    return feasible
+
+
+def _diagnose(run: Run, method: PredictorCorrector) -> None:
+    """End the solve if the problem can be proved infeasible or unbounded."""
+    if run.best().residuals.worst <= NEARLY_SOLVED**1.5:
+        return
+    feasible = _feasible_point(run, method)
+    if feasible is None:
+        return
+    chain = _prepared(run, Chain(run.problem, Recession))
+    with suppress(Stop):
+        for iterate in run.iterates(method, chain, phase="ray search"):
+            if iterate.error > NEARLY_SOLVED:
+                continue
+            if proof := unboundedness_proof(run.problem, chain.undo(iterate.point()).x):
+                raise Ending(Status.UNBOUNDED, proof[1], feasible, proof[0])
+            if iterate.error <= run.options.tol and iterate.objective > -run.options.tol:
+                return

@@ -1,0 +1,165 @@
+"""One solve: the limits, the history and the best point, across all that is tried."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from largeopt.core.clock import OutOfTime
+from largeopt.core.jit import Floats
+from largeopt.core.options import Options
+from largeopt.core.problem import Problem
+from largeopt.core.result import Iteration, Point, Result, Status
+from largeopt.driver.log import Log, size_of
+from largeopt.driver.verification import Measured, measure
+from largeopt.kkt.regularization import Breakdown
+from largeopt.kkt.system import Resources
+from largeopt.methods.base import Iterate, Method, Stop, Task
+from largeopt.transforms.base import Transform
+
+CANDIDATES = 4  # a method's best iterates, which are measured if it fails
+ACCEPTABLE = 100.0  # times the tolerance
+
+
+class Ending(Exception):
+    """The solve is over. Without `measured`, it returns the best point so far."""
+
+    def __init__(
+        self,
+        status: Status,
+        message: str,
+        measured: Measured | None = None,
+        certificate: Floats | None = None,
+    ) -> None:
+        self.status, self.message = status, message
+        self.measured, self.certificate = measured, certificate
+
+
+@dataclass(frozen=True)
+class _Visit(Iteration):
+    """What a callback gets: a line of the log, and the variables if it asks for them."""
+
+    _locate: Any = field(repr=False, compare=False)
+
+    @property
+    def x(self) -> Floats:
+        return self._locate().x.copy()
+
+
+class Run:
+    def __init__(self, problem: Problem, options: Options, resources: Resources, log: Log) -> None:
+        self.problem, self.options, self.resources, self.log = problem, options, resources, log
+        self.clock = resources.clock
+        self.method_name = ""
+        self._history: list[Iteration] = []
+        self._iterations = 0
+        self._best: Measured | None = None
+        self._candidates: list[tuple[Iterate, Transform]] = []
+
+    def iterates(
+        self, method: Method, transform: Transform, *, phase: str = ""
+    ) -> Iterator[Iterate]:
+        """Run a method on a transformed problem, within the limits. It ends by raising `Stop`.
+
+        A `phase` marks an auxiliary problem, whose points are not candidates for the result.
+        """
+        options, earlier = self.options, self.options.warm_start
+        start = None
+        if earlier and not phase:
+            start = transform.apply(Point(earlier.x, earlier.y, earlier.z))
+        limit = method._iteration_limit if options.max_iter is None else options.max_iter
+        self.method_name = method.name
+        self.log.heading(f"{phase or method.name}: {size_of(transform.problem)}")
+        try:
+            task = Task(
+                transform.problem, self.resources, options.tol, start, self.problem._has_hessian
+            )
+            for count, iterate in enumerate(method._iterates(task)):
+                self._iterations += count > 0
+                if not phase:
+                    self._candidates.append((iterate, transform))
+                    self._candidates.sort(key=lambda candidate: candidate[0].error)
+                    del self._candidates[CANDIDATES:]
+                interrupted = self._record(iterate, transform, phase, count == 0)
+                yield iterate
+                if interrupted:
+                    raise Ending(Status.INTERRUPTED, "stopped by the callback")
+                if self._iterations >= limit:
+                    raise Ending(Status.ITERATION_LIMIT, f"stopped after {limit} iterations")
+                self.clock.check()
+        except Breakdown as error:
+            raise Stop(Status.NUMERICAL_ERROR, str(error)) from None
+
+    def _record(self, iterate: Iterate, transform: Transform, phase: str, first: bool) -> bool:
+        if first and self.resources.used:
+            self.log.say("backend {}, {}".format(*self.resources.used[-1]))
+        entry = Iteration(
+            self._iterations,
+            self.clock.seconds,
+            self.method_name,
+            iterate.objective / transform.objective_scale,
+            *(iterate.primal, iterate.dual, iterate.complementarity),
+            *(iterate.step, iterate.regularization, phase or iterate.phase),
+        )
+        self._history.append(entry)
+        self.log.iteration(entry)
+        if self.options.callback is None:
+            return False
+        visit = _Visit(**vars(entry), _locate=lambda: transform.undo(iterate.point()))
+        return bool(self.options.callback(visit))
+
+    def measure(self, point: Point) -> Measured:
+        """Measure a point of the user's problem, and keep it if it is the best so far."""
+        measured = measure(self.problem, point, self.options.tol)
+        if self._best is None or measured.residuals.worst < self._best.residuals.worst:
+            self._best = measured
+        return measured
+
+    def best(self) -> Measured:
+        while self._candidates:
+            iterate, transform = self._candidates.pop(0)
+            self.measure(transform.undo(iterate.point()))
+        m, n = self.problem.shape
+        return self._best or self.measure(Point(self.problem._start(), np.zeros(m), np.zeros(n)))
+
+    def end_if_optimal(self, measured: Measured) -> None:
+        """The only place that says `optimal`."""
+        if measured.residuals.worst <= self.options.tol:
+            message = f"the optimality conditions hold to {self.options.tol:g}"
+            raise Ending(Status.OPTIMAL, message, measured)
+
+    def failure(self, reason: str) -> Ending:
+        """The ending of a solve that can get no further."""
+        worst = self.best().residuals.worst
+        if worst <= ACCEPTABLE * self.options.tol:
+            message = f"{reason}; the optimality conditions hold only to {worst:.1e}"
+            return Ending(Status.ACCEPTABLE, message)
+        return Ending(Status.NUMERICAL_ERROR, reason)
+
+    def result(self, cause: BaseException) -> Result:
+        if isinstance(cause, Ending):
+            ending = cause
+        elif isinstance(cause, OutOfTime):
+            ending = Ending(Status.TIME_LIMIT, f"stopped after {self.options.time_limit:g} seconds")
+        else:
+            ending = Ending(Status.INTERRUPTED, "stopped from the keyboard")
+        measured, backend = ending.measured or self.best(), self.resources.backend
+        unused = backend.name if backend else "none"
+        return Result(
+            status=ending.status,
+            message=ending.message,
+            objective=measured.objective,
+            x=measured.point.x,
+            y=measured.point.y,
+            z=measured.point.z,
+            iterations=self._iterations,
+            residuals=measured.residuals,
+            timings=self.clock.timings(),
+            history=self._history,
+            method=self.method_name,
+            backend=self.resources.used[-1][0] if self.resources.used else unused,
+            certificate=ending.certificate,
+            variable_names=self.problem.variable_names,
+            row_names=self.problem.row_names,
+        )

@@ -1,0 +1,145 @@
+"""`solve`: check the request, choose a method, and run it."""
+
+import os
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from largeopt.backends.base import Backend
+from largeopt.backends.registry import resolve
+from largeopt.core.clock import Clock, OutOfTime
+from largeopt.core.errors import OptionError, ProblemError, unknown
+from largeopt.core.functions import Quadratic
+from largeopt.core.options import Options, refuse_unknown
+from largeopt.core.problem import Problem
+from largeopt.core.result import Iteration, Result, Status
+from largeopt.core.threads import allotted_cpus, blas_pools
+from largeopt.driver.convex import solve_convex
+from largeopt.driver.log import Log, size_of, summary
+from largeopt.driver.nonlinear import solve_nonlinear
+from largeopt.driver.run import Ending, Run
+from largeopt.kkt.convexity import is_semidefinite
+from largeopt.kkt.system import Resources
+from largeopt.methods import InteriorPoint, PredictorCorrector
+from largeopt.methods.base import Method
+from largeopt.modelling.model import Model
+from largeopt.transforms.fixing import has_no_interior
+
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PredictorCorrector, InteriorPoint)}
+
+
+def solve(
+    problem: Problem | Model,
+    method: str | Method = "auto",
+    backend: str | Backend = "auto",
+    *,
+    tol: float = Options.tol,
+    time_limit: float | None = None,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    verbose: bool = False,
+    warm_start: Result | None = None,
+    callback: Callable[[Iteration], Any] | None = None,
+    relax_integers: bool = False,
+    **misspelt: Any,
+) -> Result:
+    """Solve a problem or a model. docs/solving.md describes the options and the result."""
+    refuse_unknown(misspelt, Options)
+    limits = (tol, time_limit, max_iter, threads)
+    options = Options(method, backend, *limits, verbose, warm_start, callback, relax_integers)
+    chosen, clock, log = _named_method(method), Clock(time_limit), Log(verbose)
+    with clock("prepare"):
+        resources = Resources(resolve(backend), int(threads or allotted_cpus()), clock)
+        problem = _checked(problem, options)
+    run = Run(problem, options, resources, log)
+    log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size_of(problem)}")
+    with blas_pools.limited(resources.threads), np.errstate(all="ignore"):
+        try:
+            _run(run, chosen)
+        except (Ending, OutOfTime, KeyboardInterrupt) as cause:
+            result = run.result(cause)
+    if verbose:
+        log.say("\n" + summary(result))
+    return result
+
+
+def _named_method(method: Any) -> Method | None:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str):
+        raise OptionError(f"method must be a name or an object from lo.methods, not {method!r}")
+    if method != "auto" and method not in METHODS:
+        raise OptionError(unknown("method", method, ["auto", *METHODS]))
+    return METHODS[method]() if method in METHODS else None
+
+
+def _checked(problem: Any, options: Options) -> Problem:
+    if isinstance(problem, Model):
+        problem = problem._problem()
+    if not isinstance(problem, Problem):
+        advice = ": load the file with lo.read" * isinstance(problem, str | os.PathLike)
+        raise ProblemError(
+            f"problem must be a Model or a program, not {type(problem).__name__}{advice}"
+        )
+    if problem.integers.size and not options.relax_integers:
+        raise ProblemError(
+            f"{problem._label(problem.shape[0] + problem.integers[0])} is an integer variable "
+            f"({problem.integers.size} in all), and largeopt solves continuous problems only. "
+            "To solve the relaxation, pass relax_integers=True (--relax-integers)"
+        )
+    if (earlier := options.warm_start) and (earlier.y.size, earlier.x.size) != problem.shape:
+        raise OptionError(
+            f"warm_start has {earlier.x.size} variables and {earlier.y.size} rows, "
+            f"but the problem has {problem.shape[1]} and {problem.shape[0]}"
+        )
+    return problem
+
+
+def _run(run: Run, method: Method | None) -> NoReturn:
+    method = _suitable_method(run, method)
+    run.method_name = method.name
+    _end_if_bounds_cross(run.problem)
+    if isinstance(method, PredictorCorrector):
+        solve_convex(run, method)
+    solve_nonlinear(run, method)
+
+
+def _suitable_method(run: Run, method: Method | None) -> Method:
+    if method is not None and not isinstance(method, PredictorCorrector):
+        return method
+    obstacle = _why_not_convex(run)
+    if obstacle and method:
+        raise OptionError(
+            f"{method.name} takes only LPs and convex QPs, but {obstacle}. "
+            f"Use method={InteriorPoint.name!r}"
+        )
+    return method or (InteriorPoint() if obstacle else PredictorCorrector())
+
+
+def _why_not_convex(run: Run) -> str:
+    problem, data = run.problem, run.problem.functions
+    if not isinstance(data, Quadratic):
+        return "this problem is nonlinear"
+    if not data.Q.values.size:
+        return ""
+    with run.clock("prepare"):
+        free = ~has_no_interior(problem)
+        Q = data.hessian(problem.lower, problem.row_lower, -1.0 if problem.maximize else 1.0)
+        if is_semidefinite(Q.restricted(free, free), run.resources):
+            return ""
+    wanted = "concave, as a maximum needs" if problem.maximize else "convex"
+    return f"Q is not {wanted}"
+
+
+def _end_if_bounds_cross(problem: Problem) -> None:
+    lower = np.concatenate([problem.row_lower, problem.lower])
+    upper = np.concatenate([problem.row_upper, problem.upper])
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        first, others = crossed[0], f" (and {crossed.size - 1} more)" * (crossed.size > 1)
+        raise Ending(
+            Status.INFEASIBLE,
+            f"no value of {problem._label(first)} lies between its lower bound {lower[first]} "
+            f"and its upper bound {upper[first]}{others}",
+        )
