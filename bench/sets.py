@@ -1,0 +1,48 @@
+"""The test sets: folders of problem files, each with a `reference.csv`."""
+
+import csv
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PROBLEMS = Path(os.environ.get("LARGEOPT_PROBLEMS", ROOT.parent / "shared" / "problems"))
+CACHE = ROOT / "bench" / ".cache"
+
+
+@dataclass(frozen=True)
+class Case:
+    path: Path
+    status: str
+    objective: float | None
+    tricky: bool  # written to trip readers, the peers' included: only the reference can judge it
+    shuffle: int | None = None  # seed of a random permutation and scaling
+
+    @property
+    def name(self) -> str:
+        return self.path.name.removesuffix(".gz")
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.name.endswith(".nl")
+
+    @property
+    def key(self) -> str:
+        return f"{self.path.parent.name}-{self.name}" + (
+            "" if self.shuffle is None else f"-{self.shuffle}"
+        )
+
+
+def cases(set_name: str, shuffle: int | None = None) -> list[Case]:
+    folder = PROBLEMS / set_name
+    with (folder / "reference.csv").open(newline="") as file:
+        return [
+            Case(
+                folder / row["file"],
+                row["status"],
+                float(row["objective"]) if row["objective"] else None,
+                set_name in ("formats", "small"),
+                shuffle,
+            )
+            for row in csv.DictReader(file)
+        ]

@@ -1,0 +1,72 @@
+"""The table of outcomes, and the counts and means under it."""
+
+from dataclasses import dataclass, field
+from statistics import geometric_mean
+
+from bench.peers import PEERS
+
+SHIFT = 0.01  # seconds added before averaging, so that tiny problems do not dominate
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    verdict: str
+    reason: str
+    seconds: float
+    iterations: int
+    note: str = ""
+    timings: dict[str, float] = field(default_factory=dict)
+
+
+Row = dict[str, Outcome]
+
+
+def header(solvers: list[str]) -> str:
+    return f"{'seconds (iterations)':24}" + "".join(f"{solver:>19}" for solver in solvers)
+
+
+def line(name: str, solvers: list[str], row: Row) -> str:
+    cells, remarks = [], []
+    for solver in solvers:
+        outcome = row.get(solver)
+        if outcome is None:
+            cells.append("")
+            continue
+        mark = {"solved": " ", "unsolved": "-", "wrong": "!"}[outcome.verdict]
+        cells.append(f"{outcome.seconds:.3f} ({outcome.iterations}){mark}")
+        if solver not in PEERS or outcome.verdict == "wrong":
+            remarks.append(f"{outcome.note} {outcome.reason}".strip())
+    return f"{name:24}" + "".join(f"{cell:>19}" for cell in cells) + "  " + "; ".join(remarks)
+
+
+def _cost(outcome: Outcome, limit: float) -> float:
+    return outcome.seconds if outcome.verdict == "solved" else limit
+
+
+def fastest_claim(row: Row) -> float | None:
+    claims = [o.seconds for name, o in row.items() if name in PEERS and o.status == "optimal"]
+    return min(claims, default=None)
+
+
+def summary(solver: str, rows: list[Row], limit: float) -> str:
+    rows = [row for row in rows if solver in row]
+    verdicts = [row[solver].verdict for row in rows]
+    mean = geometric_mean(_cost(row[solver], limit) + SHIFT for row in rows)
+    text = (
+        f"{solver}: {verdicts.count('solved')} of {len(rows)} solved, "
+        f"{verdicts.count('wrong')} wrong, mean of (seconds + {SHIFT}) {mean:.4f}"
+    )
+    if solver in PEERS:
+        return text
+    ratios = [best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row))]
+    if ratios:
+        text += f", speed-up {geometric_mean(ratios):.2f} (least {min(ratios):.2f})"
+    steps = [
+        max(1, row[solver].iterations) / max(1, row["ipopt"].iterations)
+        for row in rows
+        if "ipopt" in row and row["ipopt"].verdict == row[solver].verdict == "solved"
+    ]
+    if steps:
+        text += f", {geometric_mean(steps):.2f} times Ipopt's iterations"
+    return text

@@ -1,0 +1,90 @@
+"""One process for each solver, so that a crash or a hang costs one answer."""
+
+import multiprocessing
+import time
+from multiprocessing.connection import Connection
+
+from bench import oracle
+from bench.check import Answer
+from bench.peers import PEERS, Run
+from bench.sets import Case
+
+SETUP_LIMIT = 1800.0  # CasADi needs many minutes for a dense Hessian
+GRACE = 2.0  # a solver notices its limit only between iterations
+
+
+def largeopt_run(solver: str, case: Case, limit: float) -> Run:
+    """`solver` is `largeopt[:BACKEND[:METHOD]]`."""
+    import largeopt as lo
+
+    backend, method = [*solver.split(":")[1:], "auto", "auto"][:2]
+    problem = lo.read(case.path)
+    if case.shuffle is not None and isinstance(data := oracle.load(case), oracle.QuadraticData):
+        problem = lo.QuadraticProgram(**vars(data))
+
+    def run() -> Answer:
+        result = lo.solve(
+            problem, method=method, backend=backend, time_limit=limit, relax_integers=True
+        )
+        point = (result.x, result.y, result.z)
+        details = (result.backend, result.timings, result.objective)
+        return Answer(result.status.value, 0, result.iterations, *point, *details)
+
+    return run
+
+
+def _answer(solver: str, case: Case, limit: float, pipe: Connection) -> Answer:
+    if solver in PEERS:
+        run = PEERS[solver](oracle.load(case), limit)
+    else:
+        run = largeopt_run(solver, case, limit)
+    pipe.send(None)
+    start = time.perf_counter()
+    answer = run()
+    answer.seconds = time.perf_counter() - start
+    return answer
+
+
+def _serve(solver: str, pipe: Connection) -> None:
+    if solver not in PEERS:
+        from largeopt.cli.warmup import warm_up
+
+        warm_up()
+    while True:
+        try:
+            case, limit = pipe.recv()
+        except EOFError:
+            return
+        try:
+            pipe.send(_answer(solver, case, limit, pipe))
+        except Exception as error:
+            refused = any(kind.__name__ == "LargeoptError" for kind in type(error).__mro__)
+            pipe.send(Answer("refused" if refused else "error", note=repr(error)[:200]))
+
+
+class Worker:
+    def __init__(self, solver: str) -> None:
+        self.solver = solver
+        self.process: multiprocessing.process.BaseProcess | None = None
+
+    def answer(self, case: Case, limit: float) -> Answer:
+        if self.process is None:
+            context = multiprocessing.get_context("spawn")
+            self.pipe, far_end = context.Pipe()
+            self.process = context.Process(target=_serve, args=(self.solver, far_end), daemon=True)
+            self.process.start()
+            far_end.close()
+        self.pipe.send((case, limit))
+        status = "time_limit"
+        try:
+            for patience in (SETUP_LIMIT, limit + GRACE):
+                if not self.pipe.poll(patience):
+                    break
+                if isinstance(message := self.pipe.recv(), Answer):
+                    return message
+        except EOFError:
+            status = "crash"
+        self.process.kill()
+        self.process.join()
+        self.process = None
+        return Answer(status, limit)
