@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import largeopt as lo
+
+GOOD = {"Q": np.eye(2), "c": [1, 2], "A": [[1, 1]], "row_lower": 1}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"c": [1, np.nan]}, r"c\[1\] is NaN"),
+        ({"c": [np.inf, 1]}, r"c\[0\] is inf"),
+        ({"c": ["a", "b"]}, "c must be an array of real numbers"),
+        ({"c": [1j, 1]}, "c must be an array of real numbers"),
+        ({"c": np.eye(2)}, "c must be a vector"),
+        ({"A": sp.csr_array([[1, np.nan]])}, r"A\[0, 1\] is NaN"),
+        ({"A": [[1, 1, 1]]}, r"A has shape \(1, 3\), but c has 2"),
+        ({"Q": [[1, 1], [0, 1]]}, "Q is not symmetric"),
+        ({"Q": np.eye(3)}, r"Q has shape \(3, 3\)"),
+        ({"row_lower": [1, 2]}, "row_lower has 2 entries, but there are 1 rows"),
+        ({"upper": [1, np.nan]}, r"upper\[1\] is NaN"),
+        ({"offset": np.nan}, "offset is NaN"),
+    ],
+)
+def test_bad_data_are_named(change, message):
+    with pytest.raises(lo.LargeoptError, match=message) as caught:
+        lo.QuadraticProgram(**GOOD | change)
+    assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [list, np.float32, np.asfortranarray, sp.csc_matrix, sp.lil_array, sp.dok_array, sp.dia_array],
+)
+def test_a_matrix_in_any_form(form):
+    dense = [[1.0, 0.0, 2.0], [0.0, 3.0, 0.0]]
+    given = form(dense if form is list else np.array(dense))
+    np.testing.assert_array_equal(lo.LinearProgram([1, 1, 1], given).A.toarray(), dense)
+
+
+def test_duplicates_are_summed_and_the_argument_is_left_alone():
+    A = sp.csr_array(([1.0, 2.0, 4.0], [1, 0, 1], [0, 3]), shape=(1, 2))
+    np.testing.assert_array_equal(lo.LinearProgram([1, 1], A).A.toarray(), [[2, 5]])
+    assert A.indices.tolist() == [1, 0, 1] and A.data.tolist() == [1, 2, 4]
+
+
+def test_ways_to_say_no_bound():
+    problem = lo.LinearProgram([1, 1, 1], lower=[None, -1e20, 0], upper=None)
+    assert problem.lower.tolist() == [-np.inf, -np.inf, 0] and np.isposinf(problem.upper).all()

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import largeopt as lo
+from largeopt.core.result import Point
+from largeopt.driver.verification import measure
+from largeopt.transforms.scaling import Scaling
+from tests.support import hs71, planted
+
+PROBLEM = lo.LinearProgram([1, 2], [[1, 1]], row_lower=1)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "z", "fails"),
+    [
+        ([1, 0], [1], [0, 1], None),
+        ([0.5, 0], [1], [0, 1], "primal"),
+        ([1, 0], [1], [0, 0], "dual"),
+        ([0, 1], [2], [-1, 0], "dual"),
+        ([1, 0], [0], [1, 2], "complementarity"),
+        ([np.nan, 0], [1], [0, 1], "primal"),
+    ],
+)
+def test_each_condition_is_measured(x, y, z, fails):
+    residuals = measure(PROBLEM, Point(*(np.array(v, float) for v in (x, y, z))), 1e-8).residuals
+    assert getattr(residuals, fails) >= 0.25 if fails else residuals.worst == 0
+
+
+@pytest.mark.parametrize("problem", [planted(0, 20, 30)[0], hs71()], ids=["lp", "nlp"])
+def test_a_fault_in_a_transform_cannot_become_optimal(monkeypatch, problem):
+    undo = Scaling.undo
+    monkeypatch.setattr(Scaling, "undo", lambda self, p: undo(self, p._replace(x=p.x * 1.001)))
+    monkeypatch.setattr("largeopt.transforms.gradient_scaling.LARGEST_GRADIENT", 1.0)
+    assert lo.solve(problem).status == "numerical_error"
+
+
+def test_a_tolerance_that_cannot_be_met_is_never_optimal():
+    model = lo.Model()
+    model.constrain(model.variables(start=1.0) ** 2 == 2)  # no double meets this exactly
+    result = lo.solve(model, tol=1e-30)
+    assert result.status == "numerical_error" and result.residuals.worst < 1e-10

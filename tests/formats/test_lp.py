@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import largeopt as lo
+from tests.support import assert_same_program, planted
+
+inf = np.inf
+FULL = r"""\ a comment
+Maximize
+ gain: 2 x + 3.5e-1y[1,2] - z + 4 \* inline *\
+   + [ - 2 x ^ 2 + 6 x * z ] / 2
+Subject To
+ first: x + x - 2 >= 3
+ -1 <= z - y[1,2] <= 4
+ end: 3 bin =< 7
+ same: -x
+   = -1e1
+Bounds
+ -inf <= x <= 9
+ y[1,2] free
+ 2 <= z
+ w = 3
+Generals
+ z
+Binaries
+ v
+End
+"""
+
+
+def test_every_section(file_with):
+    problem = lo.read(file_with("a.lp", FULL))
+    assert list(problem.variable_names) == ["x", "y[1,2]", "z", "bin", "w", "v"]
+    assert list(problem.row_names) == ["first", "row[1]", "end", "same"]
+    assert (problem.maximize, problem.offset, problem.c.tolist()) == (
+        True,
+        4,
+        [2, 0.35, -1, 0, 0, 0],
+    )
+    assert problem.Q.toarray()[:3, :3].tolist() == [[-2, 0, 3], [0, 0, 0], [3, 0, 0]]
+    assert problem.A.toarray()[:, :4].tolist() == [
+        [2, 0, 0, 0],
+        [0, -1, 1, 0],
+        [0, 0, 0, 3],
+        [-1, 0, 0, 0],
+    ]
+    assert (problem.row_lower.tolist(), problem.row_upper.tolist()) == (
+        [5, -1, -inf, -10],
+        [inf, 4, 7, -10],
+    )
+    assert (problem.lower.tolist(), problem.upper.tolist()) == (
+        [-inf, -inf, 2, 0, 3, 0],
+        [9, inf, inf, inf, 3, 1],
+    )
+    assert problem.integers.tolist() == [2, 5]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("End\n", "", "line 19: the file ends without End"),
+        ("Maximize\n", "", "line 2: an LP file starts with"),
+        ("Subject To\n", "\n", "line 6: expected"),
+        ("] / 2", "]", "line 4: .* must end in ] / 2"),
+        ("x + x - 2", "x x", "line 6: expected"),
+        ("x + x - 2", "1,5 x", "line 6: .* decimal point"),
+        ("x + x - 2", "[ x ^ 2 ]", "line 6: quadratic rows"),
+        ("x + x - 2", "v = 1 -> x", "line 6: indicator"),
+        (">= 3", ">= z", "line 6: expected a number"),
+        ("same:", "first:", "line 9: row 'first' is declared twice"),
+        ("Generals", "Semi-Continuous", "line 16: section Semi-Continuous"),
+        ("Generals", "SOS", "line 16: section SOS"),
+    ],
+)
+def test_a_fault_is_given_with_its_line(file_with, old, new, message):
+    with pytest.raises(lo.LargeoptError, match=rf"a\.lp, {message}"):
+        lo.read(file_with("a.lp", FULL.replace(old, new)))
+
+
+@given(st.integers(0, 10**6), st.sampled_from([" ", "", "\n "]))
+def test_random_programs_read_back(tmp_path_factory, seed, gap):
+    problem = planted(seed, quadratic=True)[0]
+
+    def terms(values):
+        return gap.join(f"{value:+}{gap}x{j}" for j, value in enumerate(values))
+
+    squares = gap.join(
+        f"{q:+} x{i}{gap}*{gap}x{j}" for (i, j), q in np.ndenumerate(problem.Q.toarray())
+    )
+    rows = zip(problem.row_lower, problem.A.toarray(), problem.row_upper, strict=True)
+    lines = [
+        f"min {terms(problem.c)} + [{gap}{squares}{gap}]/2 + {problem.offset}\nst",
+        *(f" r{i}: {low} <= {terms(row)} <= {high}" for i, (low, row, high) in enumerate(rows)),
+        "bounds",
+        *(f" {problem.lower[j]}<=x{j}<={problem.upper[j]}" for j in range(problem.c.size)),
+        "end",
+    ]
+    (path := tmp_path_factory.mktemp("lp") / "a.lp").write_text("\n".join(lines))
+    assert_same_program(lo.read(path), problem)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from largeopt.backends.registry import BUILT_IN
+from largeopt.core.arrays import any_matrix
+from largeopt.core.clock import Clock
+from largeopt.core.sparse import Pattern
+from largeopt.kkt.convexity import is_semidefinite
+from largeopt.kkt.form import Form
+from largeopt.kkt.planning import Request, cheapest_plan
+from largeopt.kkt.system import KKTSystem, Resources
+
+
+def resources(backend=None):
+    return Resources(BUILT_IN.get(backend), 1, Clock())
+
+
+def sparse(dense):
+    return any_matrix("test", dense)
+
+
+def solved(backend, W, J, sigma, d, convex, rhs=None):
+    used, n = resources(backend), len(W)
+    kkt = KKTSystem(used, convex=convex)
+    kkt.factorize(sparse(np.triu(W)), sparse(J), sigma, d)
+    rhs = np.cos(np.arange(n + len(d))) if rhs is None else rhs
+    solution = np.concatenate(kkt.solve(rhs[:n], rhs[n:]))
+    whole = np.block([[W + np.diag(sigma + kkt.shift), J.T], [J, -np.diag(d)]])
+    np.testing.assert_allclose(whole @ solution, rhs, atol=1e-7)
+    return kkt, whole, used.used
+
+
+@pytest.mark.parametrize("coupled", [0, 4, 12], ids=["normal", "partly eliminated", "augmented"])
+def test_each_form_solves_the_same_system(backend, coupled):
+    random = np.random.default_rng(0)
+    W, J = np.diag(random.random(12)), random.normal(size=(5, 12))
+    W[:coupled, :coupled] += 1.0
+    sigma, d = 10.0 ** random.uniform(-6, 6, 12), np.array([0, 0, 1e-3, 1, 1e6])
+    _, _, used = solved(backend, W, J, sigma, d, convex=True)
+    assert used == [(backend, "augmented" if coupled == 12 else "normal equations")]
+
+
+def test_the_assembled_matrix_is_the_schur_complement():
+    random = np.random.default_rng(1)
+    W, J = np.diag(1 + random.random(6)), random.normal(size=(3, 6)) * (random.random((3, 6)) < 0.6)
+    diagonal, eliminate = np.r_[random.random(6), -random.random(3)], np.arange(6) % 2 == 0
+    hessian, jacobian = sparse(W), sparse(J)
+    form = Form(hessian.pattern, jacobian.pattern, eliminate)
+    upper = np.zeros((6, 6))
+    upper[form.pattern.rows, form.pattern.indices] = form.assemble(
+        hessian, jacobian, diagonal, 0.0
+    )[0]
+    inverse = np.linalg.inv(np.block([[W, J.T], [J, np.zeros((3, 3))]]) + np.diag(diagonal))
+    np.testing.assert_allclose(
+        upper, np.triu(np.linalg.inv(inverse[np.ix_(form.kept, form.kept)])), atol=1e-12
+    )
+
+
+def test_the_shift_gives_the_inertia_of_a_minimum(backend):
+    W, J = np.diag([-3.0, 1.0, -1.0]), np.array([[1.0, 1.0, 0.0]])
+    kkt, whole, _ = solved(backend, W, J, np.zeros(3), np.zeros(1), convex=False)
+    assert 1 < kkt.shift <= 100 and np.count_nonzero(np.linalg.eigvalsh(whole) < 0) == 1
+
+
+def test_no_shift_where_only_the_rows_hide_the_negative_curvature(backend):
+    W, J = np.diag([-1.0, 1.0]), np.array([[1.0, 0.0]])
+    assert solved(backend, W, J, np.zeros(2), np.zeros(1), convex=False)[0].shift == 0
+
+
+@pytest.mark.parametrize("convex", [False, True])
+def test_dependent_and_empty_rows(backend, convex):
+    J = np.array([[1.0, 2.0, 0.0], [2.0, 4.0, 0.0], [0.0, 0.0, 0.0]])
+    rhs = np.array([1.0, 2.0, 3.0, 1.0, 2.0, 0.0])
+    assert solved(backend, np.eye(3), J, np.zeros(3), np.zeros(3), convex, rhs)[0].shift == 0
+
+
+def test_refinement_sees_through_a_regularization_larger_than_the_data(backend):
+    W, J = np.diag([1e-12, 3e-12, 1.0]), np.array([[1e-6, 1e-6, 0.0]])
+    rhs = np.array([1e-3, 2e-3, 1.0, 1.0])
+    assert solved(backend, W, J, np.zeros(3), np.zeros(1), False, rhs)[0].shift == 0
+
+
+def test_a_dense_column_does_not_fill_the_matrix():
+    rows = np.arange(2000)
+    J = Pattern.of_entries((2000, 2001), np.r_[rows, rows], np.r_[rows, np.full(2000, 2000)])[0]
+    plan = cheapest_plan(Request(Pattern.empty(2001, 2001), J, True, None, 1))
+    assert plan.structure._ordering.nonzeros < 3 * 2000 and plan.backend.name == "qdldl"
+
+
+def test_a_dense_factor_goes_to_a_supernodal_backend():
+    if not (BUILT_IN["pardiso"].installed or BUILT_IN["cholmod"].installed):
+        pytest.skip("no supernodal backend is installed")
+    J = sparse(np.random.default_rng(2).random((1500, 4000)) < 0.003).pattern
+    plan = cheapest_plan(Request(Pattern.empty(4000, 4000), J, True, None, 1))
+    assert plan.backend.name in ("pardiso", "cholmod") and plan.structure.definite
+
+
+@pytest.mark.parametrize(("least", "expected"), [(1.0, True), (0.0, True), (-1e-5, False)])
+def test_semidefiniteness(backend, least, expected):
+    basis = (
+        np.linalg.qr(np.random.default_rng(3).normal(size=(6, 6)))[0]
+        * 10.0 ** np.arange(6)[:, None]
+    )
+    Q = basis @ np.diag([least, 1, 2, 3, 4, 5]) @ basis.T
+    assert is_semidefinite(sparse(np.triu(Q)), resources(backend)) == expected

@@ -1,0 +1,103 @@
+"""Problems with known answers, and checks that do not use the solver's own."""
+
+from pathlib import Path
+
+import numpy as np
+
+import largeopt as lo
+
+DATA = Path(__file__).parent / "data"
+
+# Hock and Schittkowski's problem 71, with its published solution.
+HS71_X = [1.0, 4.7429996, 3.8211500, 1.3794083]
+HS71_OBJECTIVE = 17.0140173
+HS71_Y = [0.55229366, -0.16146856]
+
+
+def hs71():
+    model = lo.Model()
+    x = model.variables(4, lower=1, upper=5, start=[1, 5, 5, 1], name="x")
+    model.minimize(x[0] * x[3] * x[:3].sum() + x[2])
+    model.constrain(np.prod(x) >= 25, name="product")
+    model.constrain(x @ x == 40, name="sphere")
+    return model
+
+
+def planted(seed, m=8, n=12, quadratic=False, density=0.3):
+    """An LP or QP with every kind of row and bound, built around a solution; and its objective."""
+    random = np.random.default_rng(seed)
+    A = random.integers(-3, 4, (m, n)) * (random.random((m, n)) < density)
+    if m > 2:
+        A[0] = -2 * A[1]
+    x = random.integers(-3, 4, n).astype(float)
+
+    def around(values):
+        kind = random.integers(0, 7, values.size)
+        gap, pull = random.integers(1, 4, (2, values.size)), random.integers(0, 3, values.size)
+        low, high, inf = values - gap[0], values + gap[0], np.full(values.size, np.inf)
+        lower = np.choose(kind, [values, values, -inf, values, low, low, -inf])
+        upper = np.choose(kind, [values, inf, values, high, values, high, inf])
+        return lower, upper, np.choose(kind, [pull - 1, pull, -pull, pull, -pull, 0, 0])
+
+    row_lower, row_upper, y = around(A @ x)
+    lower, upper, z = around(x)
+    root = random.integers(-2, 3, (3, n)) * (random.random((3, n)) < density) * quadratic
+    Q = root.T @ root
+    c = A.T @ y + z - Q @ x
+    bounds = {"row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
+    return lo.QuadraticProgram(Q, c, A, offset=2.5, **bounds), x @ Q @ x / 2 + c @ x + 2.5
+
+
+def assert_kkt(problem, result, tol=1e-6):
+    """The optimality conditions of an LP or QP, in the documented signs."""
+    x, y, z = result.x, result.y, result.z
+    assert result.status == "optimal", result.message
+    np.testing.assert_allclose(problem.Q @ x + problem.c, problem.A.T @ y + z, atol=tol)
+    for values, duals, lower, upper in (
+        (problem.A @ x, y, problem.row_lower, problem.row_upper),
+        (x, z, problem.lower, problem.upper),
+    ):
+        assert (values >= lower - tol).all() and (values <= upper + tol).all()
+        duals = -duals if problem.maximize else duals
+        slack = np.minimum(np.where(duals > 0, values - lower, upper - values), 1.0)
+        assert np.abs(duals * slack).max(initial=0) <= 10 * tol
+
+
+def dense_hessian(matrix, n):
+    """With its border, if it has one, eliminated."""
+    H = matrix.mirrored().to_scipy().toarray()
+    return H[:n, :n] - H[:n, n:] @ np.linalg.solve(H[n:, n:], H[n:, :n])
+
+
+def differences(function, x, step=1e-6):
+    columns = [function(x + step * e) - function(x - step * e) for e in np.eye(x.size)]
+    return np.array(columns).T / (2 * step)
+
+
+def assert_derivatives(functions, x, tol=2e-5):
+    weights = np.cos(np.arange(functions.values(x)[1].size))
+
+    def lagrangian_gradient(point):
+        gradient, J = functions.derivatives(point)
+        return 0.7 * gradient + J.to_scipy().T @ weights
+
+    gradient, J = functions.derivatives(x)
+    for exact, estimate in (
+        (gradient, differences(lambda point: functions.values(point)[0], x)),
+        (J.to_scipy().toarray(), differences(lambda point: functions.values(point)[1], x)),
+        (
+            dense_hessian(functions.hessian(x, weights, 0.7), x.size),
+            differences(lagrangian_gradient, x),
+        ),
+    ):
+        assert np.isfinite(exact).all()
+        np.testing.assert_allclose(exact, estimate, atol=tol * np.abs(estimate).max(initial=1))
+
+
+def assert_same_program(ours, theirs):
+    for name in ("c", "lower", "upper", "row_lower", "row_upper", "offset", "maximize"):
+        np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), err_msg=name)
+    for name in ("A", "Q"):
+        np.testing.assert_array_equal(
+            getattr(ours, name).toarray(), getattr(theirs, name).toarray()
+        )

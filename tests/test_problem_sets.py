@@ -1,0 +1,50 @@
+"""Known answers: the small cases here, and a sample of the public sets if they are at hand."""
+
+import csv
+
+import pytest
+
+import largeopt as lo
+from tests.support import DATA
+
+
+def references(folder):
+    with (folder / "reference.csv").open() as file:
+        return {row["file"]: row for row in csv.DictReader(file)}
+
+
+def assert_as_referenced(folder, row, backend="auto"):
+    if row["status"] == "refused":
+        with pytest.raises(lo.LargeoptError, match="not supported"):
+            lo.read(folder / row["file"])
+        return
+    result = lo.solve(lo.read(folder / row["file"]), backend=backend, relax_integers=True)
+    assert result.status == row["status"], row["file"]
+    if row["objective"]:
+        assert result.objective == pytest.approx(float(row["objective"]), rel=1e-5, abs=1e-6), row[
+            "file"
+        ]
+
+
+@pytest.mark.parametrize("name", references(DATA / "small"))
+def test_small(name, backend):
+    assert_as_referenced(DATA / "small", references(DATA / "small")[name], backend)
+
+
+@pytest.mark.parametrize("name", ["formats", "netlib-infeasible"])
+def test_whole_sets(problems, name):
+    for row in references(problems / name).values():
+        assert_as_referenced(problems / name, row)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"netlib/{stem}.mps.gz" for stem in ("afiro", "25fv47", "israel", "perold")),
+        *(f"maros-meszaros/{stem}.qps.gz" for stem in ("aug3dcqp", "qpilotno")),
+        *(f"cute/{stem}.nl.gz" for stem in ("airport", "catena", "hs106")),
+    ],
+)
+def test_samples_on_each_backend(problems, name, backend):
+    path = problems / name
+    assert_as_referenced(path.parent, references(path.parent)[path.name], backend)

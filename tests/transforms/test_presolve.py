@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import largeopt as lo
+from largeopt.core.result import Point
+from largeopt.transforms.presolve import presolve
+from tests.support import assert_kkt, planted
+
+inf = np.inf
+UNREDUCED = lo.methods.PredictorCorrector(presolve=False)
+
+
+def through_presolve(problem):
+    """Without the driver, whose second attempt would hide a wrong postsolve."""
+    chain = presolve(problem)
+    if chain is None:
+        return problem, lo.solve(problem, UNREDUCED, tol=1e-10)
+    reduced = lo.solve(chain.problem, UNREDUCED, tol=1e-10)
+    x, y, z = chain.undo(Point(reduced.x, reduced.y, reduced.z))
+    return chain.problem, lo.Result(**vars(reduced) | {"x": x, "y": y, "z": z})
+
+
+@settings(max_examples=400)
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 14),
+    st.integers(1, 14),
+    st.booleans(),
+    st.floats(0.1, 0.5),
+)
+def test_presolve_agrees_with_solving_unreduced(seed, m, n, quadratic, density):
+    problem, objective = planted(seed, m, n, quadratic, density)
+    _, restored = through_presolve(problem)
+    assert_kkt(problem, restored)
+    unreduced = lo.solve(problem, UNREDUCED)
+    assert [restored.objective, unreduced.objective] == pytest.approx([objective] * 2, abs=1e-6)
+
+
+CORE = [[1, 2, 1], [3, 1, 2]]  # with x in [0, 10] and costs of -1, nothing here can be reduced
+
+
+@pytest.mark.parametrize(
+    ("column", "cost", "box", "row", "sides"),
+    [
+        pytest.param([0, 0], 1, (1, 2), [0, 0, 0, 0], (-1, 1), id="empty row and column"),
+        pytest.param([1, 1], -9, (2, 2), [2, 0, 0, 0], (-inf, 1), id="fixed column, singleton row"),
+        pytest.param([1, 1], 1, (0, 5), [1, 1, 1, 0], (-inf, 99), id="dominated, redundant"),
+        pytest.param([1, 1], -9, (0, 5), [0, 0, 0, 1], (-inf, 0), id="singleton that fixes"),
+        pytest.param([0, 0], 1, (0, 0), [-2, -4, -2, 0], (-8, inf), id="duplicate row"),
+        pytest.param([0, 0], 0.1, (-inf, inf), [1, -1, 0.5, 1], (3, inf), id="free singleton"),
+        pytest.param([0, 0], 0.1, (-99, 99), [1, -1, 0.5, 1], (3, 3), id="implied free singleton"),
+        pytest.param([1, 1], -2, (0, 0.5), [1, 0, 0, -2], (0, 0), id="doubleton equation"),
+    ],
+)
+def test_each_reduction_happens(column, cost, box, row, sides):
+    problem = lo.LinearProgram(
+        [-1, -1, -1, cost],
+        np.vstack([np.column_stack([CORE, column]), row]),
+        row_lower=[-inf, -inf, sides[0]],
+        row_upper=[6, 9, sides[1]],
+        lower=[0, 0, 0, box[0]],
+        upper=[10, 10, 10, box[1]],
+    )
+    reduced, restored = through_presolve(problem)
+    assert reduced.shape == (2, 3)
+    assert_kkt(problem, restored)
+
+
+def test_a_forcing_row_gets_its_true_dual():
+    problem = lo.LinearProgram([-1, -6], [[1, 2]], row_upper=0, upper=4)
+    reduced, restored = through_presolve(problem)
+    assert reduced.shape == (0, 0) and restored.y.tolist() == [-3] and restored.z.tolist() == [2, 0]
