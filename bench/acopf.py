@@ -65,7 +65,8 @@ def main(names: tuple[str, ...], repeats: int) -> None:
                 result.status if result.status != "optimal" else "solved" if right else "WRONG"
             )
             click.echo(
-                f"{name:14}{backend:8}{seconds:8.2f}{result.iterations:12}{peer.seconds / seconds:10.1f}"
+                f"{name:14}{backend:8}{seconds:8.2f}{result.iterations:12}"
+                f"{peer.seconds / seconds:10.1f}"
                 f"{result.timings['evaluate'] / result.timings['total']:12.0%}"
                 f"{len(compiled.buffer) // 2:10}  {verdict}"
             )

@@ -62,7 +62,11 @@ def warm_up() -> None:
     model.constrain(x @ x <= 1.0)
     lo.solve(model)
 
-    rows = {"constraints": np.square, "jacobian_sparsity": np.eye(2), "row_upper": 1.0}
+    rows: dict[str, Any] = {
+        "constraints": np.square,
+        "jacobian_sparsity": np.eye(2),
+        "row_upper": 1.0,
+    }
     lo.solve(lo.NonlinearProgram(lambda x: np.cosh(x - 2).sum(), [0.0, 0.0], **rows))
 
 

@@ -114,7 +114,7 @@ class Callbacks:
         self,
         given: dict[str, Any],
         shape: tuple[int, int],
-        box: tuple[Floats, ...],
+        box: tuple[Floats, Floats],
         sparsity: Pattern | None,
     ) -> None:
         self.given, self.shape, self.box, self.sparsity = given, shape, box, sparsity
@@ -148,9 +148,8 @@ class Callbacks:
 
     def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
         if self.given["gradient"] is None:
-            gradient = jacobian_by_differences(self.objective, x, *self.box).transpose_times(
-                np.ones(1)
-            )
+            slopes = jacobian_by_differences(self.objective, x, *self.box)
+            gradient = slopes.transpose_times(np.ones(1))
         else:
             gradient = self._vector("gradient", x, x.size)
         if not self.shape[0]:

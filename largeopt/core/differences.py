@@ -57,7 +57,7 @@ def jacobian_by_differences(
 
     found: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for column in np.flatnonzero(movable):
-        first, second = changes(column)
+        first, second = changes(int(column))
         slopes = near_weight[column] * first + far_weight[column] * second
         rows = np.flatnonzero(slopes)
         found.append((rows, np.full(rows.size, column), slopes[rows]))

@@ -15,6 +15,18 @@ Bytes = NDArray[np.uint8]
 INDEX = np.int32  # what PARDISO and SciPy use; one type means one compilation of each kernel
 EPSILON = float(np.finfo(np.float64).eps)
 
+# Numba compiles a helper anew for each width of integer, and for each Python constant, that it is
+# called with. These give it one type, and tell the type checker that the result is a plain int.
+wide = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)  # an index that is never counted from the end
+NO, YES = cast(tuple[bool, bool], (np.False_, np.True_))
+
+
+def codes(*limits: int) -> list[int]:
+    """A range of constants for kernels."""
+    return [wide(code) for code in range(*limits)]
+
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

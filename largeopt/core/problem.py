@@ -159,7 +159,7 @@ class LinearProgram(QuadraticProgram):
 
 def assemble(functions: Functions, *bounds: Floats, **details: Any) -> Problem:
     """A problem of the narrowest type for `functions`, from data that need no checks."""
-    kind = Problem
+    kind: type[Problem] = Problem
     if isinstance(functions, Quadratic):
         kind = QuadraticProgram if functions.Q.values.size else LinearProgram
     problem = object.__new__(kind)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from largeopt.core.jit import INDEX, Floats, Ints, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, kernel, unsigned
 from largeopt.core.sparse import Matrix, Pattern
 
 
@@ -58,8 +58,8 @@ def _multiply(
         for k in range(left_start[i], left_start[i + 1]):
             j, factor = left_columns[k], left[k]
             q = right_start[j + 1] - 1 if factor != 0.0 else -1  # a zero also silences a NaN
-            while q >= right_start[j] and right_columns[np.uint32(q)] >= first:
-                work[np.uint32(right_columns[np.uint32(q)])] += factor * right[np.uint32(q)]
+            while q >= right_start[j] and right_columns[unsigned(q)] >= first:
+                work[unsigned(right_columns[unsigned(q)])] += factor * right[unsigned(q)]
                 q -= 1
         for k in range(start[i], start[i + 1]):
             out[k], work[columns[k]] = work[columns[k]], 0.0

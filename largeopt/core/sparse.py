@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,8 +197,8 @@ def _merge_duplicates(indptr: Ints, order: Ints, columns: Ints, indices: Ints, s
 def _times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out: Floats) -> None:
     for i in range(out.size):
         total = 0.0
-        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
-            total += values[k] * x[np.uint32(indices[k])]
+        for k in range(unsigned(indptr[i]), unsigned(indptr[i + 1])):
+            total += values[k] * x[unsigned(indices[k])]
         out[i] = total
 
 
@@ -206,16 +206,16 @@ def _times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out: Floats) 
 def _transpose_times(indptr: Ints, indices: Ints, values: Floats, y: Floats, out: Floats) -> None:
     for i in range(indptr.size - 1):
         weight = y[i]
-        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
-            out[np.uint32(indices[k])] += values[k] * weight
+        for k in range(unsigned(indptr[i]), unsigned(indptr[i + 1])):
+            out[unsigned(indices[k])] += values[k] * weight
 
 
 @kernel
 def _symmetric_times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out: Floats) -> None:
     for i in range(indptr.size - 1):
         total = 0.0
-        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
-            j = np.uint32(indices[k])
+        for k in range(unsigned(indptr[i]), unsigned(indptr[i + 1])):
+            j = unsigned(indices[k])
             total += values[k] * x[j]
             if j != i:
                 out[j] += values[k] * x[i]
@@ -227,5 +227,5 @@ def _scale(
     indptr: Ints, indices: Ints, values: Floats, rows: Floats, columns: Floats, out: Floats
 ) -> None:
     for i in range(indptr.size - 1):
-        for k in range(np.uint32(indptr[i]), np.uint32(indptr[i + 1])):
-            out[k] = values[k] * rows[i] * columns[np.uint32(indices[k])]
+        for k in range(unsigned(indptr[i]), unsigned(indptr[i + 1])):
+            out[k] = values[k] * rows[i] * columns[unsigned(indices[k])]

@@ -31,7 +31,7 @@ def _cleaned(ray: Floats, weights: Floats) -> Iterator[Floats]:
     kept = -1
     for drop in DROPS:
         keep = sizes > drop * sizes.max()
-        if kept != (kept := np.count_nonzero(keep)):
+        if kept != (kept := int(keep.sum())):
             yield np.where(keep, ray, 0.0) / norm_max(ray[keep])
 
 

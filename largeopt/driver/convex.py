@@ -57,7 +57,7 @@ def _optimize(run: Run, method: PredictorCorrector, chain: Chain) -> None:
         if iterate.suspects_infeasible:
             _end_if_infeasible(run, chain, iterate)
         if iterate.primal_ray is not None:
-            x, y, z = iterate.point()
+            _, y, z = iterate.point()
             ray = chain.undo(Point(_far(iterate.primal_ray), y, z)).x
             if proof := unboundedness_proof(run.problem, ray):
                 feasible = _feasible_point(run, method)

@@ -14,8 +14,8 @@ from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
 from largeopt.driver.certificates import heaviest, listed
 from largeopt.driver.run import Ending, Run
-from largeopt.driver.verification import Measured
-from largeopt.methods.base import Method, Stop
+from largeopt.driver.verification import Measured, measure
+from largeopt.methods.base import DIVERGED, Method, Stop
 from largeopt.methods.primal_dual import pushed_inside
 from largeopt.transforms.base import Chain
 from largeopt.transforms.fixing import has_no_interior, without_fixed
@@ -23,6 +23,7 @@ from largeopt.transforms.gradient_scaling import scale_by_gradients
 from largeopt.transforms.scaling import minimization
 
 NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
+PLUNGING = -1e10  # below this objective, each step is tried as a ray
 STATIONARY = 1e-5  # relative gradient of the violation at which `infeasible` is claimed
 
 
@@ -37,13 +38,15 @@ def solve_nonlinear(run: Run, method: Method) -> NoReturn:
         problem = altered(problem, x0=start, functions=_Timed(problem.functions, run.clock))
         _end_if_undefined(run, problem, start)
         chain = Chain(problem, minimization, without_fixed, scale_by_gradients)
-    previous = np.inf
+    previous, before = np.inf, None
     try:
         for iterate in run.iterates(method, chain):
             stagnant = previous / 2 < iterate.error <= NEARLY_SOLVED
             if iterate.error <= run.options.tol or stagnant:
                 run.end_if_optimal(run.measure(chain.undo(iterate.point())))
-            previous = min(previous, iterate.error)
+            if before and PLUNGING > before.objective > iterate.objective:
+                _follow_ray(run, chain.undo(before.point()), chain.undo(iterate.point()))
+            previous, before = min(previous, iterate.error), iterate
     except Stop as stop:
         run.end_if_optimal(run.best())
         if stop.point is not None:
@@ -87,6 +90,19 @@ def _end_if_locally_infeasible(run: Run, point: Point) -> None:
         rows = listed([problem._label(i) for i in heaviest(excess)], excess)
         message = f"no step from this point lessens the violation, which is largest in {rows}"
         raise Ending(Status.INFEASIBLE, message, measured)
+
+
+def _follow_ray(run: Run, earlier: Point, later: Point) -> None:
+    """Regularization caps the steps along a direction without curvature, so look ahead."""
+    problem, step = run.problem, later.x - earlier.x
+    far = later.x + step * (DIVERGED / norm_max(step))
+    if not ((problem.lower <= far) & (far <= problem.upper)).all():
+        return
+    first, second, third = np.array(
+        [problem.functions.values(x)[0] for x in (earlier.x, later.x, far)]
+    )
+    if (third - second) / (second - first) > DIVERGED / norm_max(step) / 2:
+        _end_if_unbounded(run, measure(problem, later._replace(x=far), run.options.tol))
 
 
 def _end_if_unbounded(run: Run, measured: Measured) -> None:

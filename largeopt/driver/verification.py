@@ -44,8 +44,8 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
     dual_size = max(1.0, norm_max(pulls[~fixed]))
 
     if tol < norm_max(stationarity) / dual_size <= LARGEST_NOISE:
-        noise = norm_max(_rounding_noise(problem, x, y, reduced_cost)[~fixed])
-        noise += problem._derivative_noise(x, y)
+        rounding = norm_max(_rounding_noise(problem, x, y, reduced_cost)[~fixed])
+        noise = rounding + problem._derivative_noise(x, y)
         stationarity -= stationarity.clip(-noise, noise)
 
     row_products = _products(sense * y, rows, problem.row_lower, problem.row_upper)

@@ -194,7 +194,7 @@ class _Reader:
         return self._columns[word]
 
     def _sum(self, row: int) -> float:
-        """Read terms up to a relation or the end, and return the sum of the constants among them."""
+        """Read terms up to a relation or the end, and return the sum of the constant ones."""
         constant, start = 0.0, self._at
         while (word := self._words[self._at]) != END and word not in RELATIONS:
             if self._at > start and word not in ("+", "-"):
@@ -215,7 +215,7 @@ class _Reader:
 
     def _quadratic(self, sign: float) -> None:
         self._accept("[")
-        terms = []
+        terms: list[tuple[int, int, float]] = []
         while not self._accept("]"):
             if terms and self._peek() not in ("+", "-"):
                 raise self._expected("+, - or ]")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Bytes, Floats, Ints, kernel
+from largeopt.core.jit import INDEX, NO, YES, Bytes, Floats, Ints, codes, kernel, wide
 from largeopt.formats import nl_stream as nl
 from largeopt.modelling import operations as op
 from largeopt.modelling.graph import Graph
@@ -31,7 +31,7 @@ for _code, _template in OPERATORS.items():
 SUM_OPERATOR = 54
 MOST_NODES = 12  # that one item can add
 
-FINE, TRUNCATED, UNEXPECTED, OUT_OF_RANGE, BAD_OPERATOR, COMPLEMENTARITY, REPEATED = np.arange(7)
+FINE, TRUNCATED, UNEXPECTED, OUT_OF_RANGE, BAD_OPERATOR, COMPLEMENTARITY, REPEATED = codes(7)
 CAUSES = {
     TRUNCATED: "the file ends in the middle of a segment: is it truncated?",
     UNEXPECTED: "this does not belong here",
@@ -40,7 +40,7 @@ CAUSES = {
     REPEATED: "this segment appears twice",
 }
 # The entries of the parser's state.
-AT, FAULT, NODES, SUMMANDS, MAXIMIZE, JACOBIAN_ENTRIES, GRADIENT_ENTRIES, HAS_DUALS = np.arange(8)
+AT, FAULT, NODES, SUMMANDS, MAXIMIZE, JACOBIAN_ENTRIES, GRADIENT_ENTRIES, HAS_DUALS = codes(8)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ def parse(stream: nl.Stream, m: int, n: int, objectives: int, defined: int) -> P
             cause = f"the operator {UNSUPPORTED.get(code, f'o{code:g}')} is not supported"
         raise stream.error(at, cause)
     count, summands = state[NODES], state[SUMMANDS]
-    graph = Graph(*(array[:count] for array in built[:4]), operands[:summands], weights[:summands])
+    code, left, right = (array[:count] for array in nodes)
+    graph = Graph(code, left, right, value[:count], operands[:summands], weights[:summands])
     return Parsed(graph, parts, table, state)
 
 
@@ -135,7 +136,7 @@ def _expression(
     nodes = (kinds, left, right, state)
     depth = height = 0
     while True:
-        number = _number(letters, numbers, state, np.bool_(True))
+        number = _number(letters, numbers, state, YES)
         key = 0 if state[FAULT] else letters[state[AT] - 1]
         if key == nl.OPERATOR:
             code = int(number) if 0 <= number < templates.shape[0] else 7  # 7 is unused
@@ -143,9 +144,7 @@ def _expression(
             if not count:
                 state[FAULT] = BAD_OPERATOR
             elif code in nl.LIST_OPERATORS:
-                count = _index(
-                    state, _number(letters, numbers, state, np.bool_(False)), numbers.size
-                )
+                count = _index(state, _number(letters, numbers, state, NO), numbers.size)
                 if not state[FAULT] and not count and code != SUM_OPERATOR:
                     state[FAULT] = OUT_OF_RANGE
             waiting[depth, 0], waiting[depth, 1], waiting[depth, 2] = code, height, height + count
@@ -213,13 +212,13 @@ def _segments(
     m: int,
 ) -> None:
     n, items = table.shape[0] - m, numbers.size
-    bare = (letters, numbers, state, np.bool_(False))
+    bare = (letters, numbers, state, NO)
     while state[AT] < items and not state[FAULT]:
         key = letters[state[AT]]
-        number = _number(letters, numbers, state, np.bool_(True))
+        number = _number(letters, numbers, state, YES)
         if key in (nl.BOUNDS, nl.SIDES):
             for i in range(0 if key == nl.BOUNDS else n, n if key == nl.BOUNDS else n + m):
-                kind = _index(state, _number(*bare), np.int64(6))
+                kind = _index(state, _number(*bare), wide(6))
                 table[i, 0] = _number(*bare) if kind in (0, 2, 4) else -np.inf
                 table[i, 1] = _number(*bare) if kind < 2 else table[i, 0] if kind == 4 else np.inf
                 if kind == 5:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from largeopt.core.errors import FormatError
-from largeopt.core.jit import Bytes, Floats, Ints, kernel
+from largeopt.core.jit import Bytes, Floats, Ints, kernel, wide
 from largeopt.formats.tokens import NO_COMMENT, Tokens
 
 HEADER_LINES = 10
 LIST_OPERATORS = (11, 12, 54)  # min, max and sum: a count follows them
 # Segments and expression items. NumPy integers, so that kernels compare them like any other.
-KEY = {letter: np.int64(ord(letter)) for letter in "CFGJLOSVbdfhklnorsvx"}
+KEY = {letter: wide(ord(letter)) for letter in "CFGJLOSVbdfhklnorsvx"}
 ROW, GRADIENT, JACOBIAN, OBJECTIVE, SUFFIX, DEFINED = (KEY[letter] for letter in "CGJOSV")
 BOUNDS, DUALS, COLUMN_COUNTS, SIDES, STARTS = (KEY[letter] for letter in "bdkrx")
 LONG, NUMBER, OPERATOR, SHORT, VARIABLE = (KEY[letter] for letter in "lnosv")
@@ -98,18 +98,12 @@ def _decode(
 ) -> None:
     """Stop at the end or at an unknown letter: the parser then says what is wrong."""
     into = (body, cursor, scratch, numbers, places)
-    none, digit, short, whole, real = (
-        np.int64(0),
-        np.int64(1),
-        np.int64(2),
-        np.int64(4),
-        np.int64(8),
-    )
+    none, digit, short, whole, real = wide(0), wide(1), wide(2), wide(4), wide(8)
     while cursor[0] < body.size:
         key = letters[cursor[1]] = body[cursor[0]]
         cursor[0] += 1
         pairs, width = 0, real
-        if key == NUMBER or key == SHORT:
+        if key in (NUMBER, SHORT):
             width = real if key == NUMBER else short
             _field(*into, width)
         elif key in (OPERATOR, VARIABLE, LONG, ROW):

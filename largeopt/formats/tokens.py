@@ -14,7 +14,9 @@ from largeopt.formats.source import decoded
 NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 LONGEST_PLAIN_NUMBER = 40  # characters; longer ones are converted one by one
 LONGEST_QUOTE = 60  # characters of a word that a message repeats
-EXACT_POWERS = 10.0 ** np.arange(23)  # the powers of ten that a double holds exactly
+EXACT_POWERS = np.array(
+    [10.0**k for k in range(23)]
+)  # the powers of ten that a double holds exactly
 NO_COMMENT = -1
 
 

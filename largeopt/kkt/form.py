@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
 from largeopt.core.sparse import Matrix, Pattern, scatter_add
 
 
@@ -185,13 +185,13 @@ def _add_product(
     m = row_start.size - 1
     first = indptr.size - 1 - m
     for i in range(m):
-        for k in range(np.uint32(row_start[i]), np.uint32(row_start[i + 1])):
+        for k in range(unsigned(row_start[i]), unsigned(row_start[i + 1])):
             j = row_columns[k]
             factor = row_values[k] * weights[j]
-            for q in range(np.uint32(position[k]), np.uint32(column_start[j + 1])):
-                work[np.uint32(column_rows[q])] += factor * column_values[q]
+            for q in range(unsigned(position[k]), unsigned(column_start[j + 1])):
+                work[unsigned(column_rows[q])] += factor * column_values[q]
         work[i] *= 1.0 + margin
-        for k in range(np.uint32(indptr[first + i]), np.uint32(indptr[first + i + 1])):
-            other = np.uint32(indices[k] - first)
+        for k in range(unsigned(indptr[first + i]), unsigned(indptr[first + i + 1])):
+            other = unsigned(indices[k] - first)
             values[k] += work[other]
             work[other] = 0.0

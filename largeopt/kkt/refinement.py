@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import EPSILON, Floats, Ints, kernel
+from largeopt.core.jit import EPSILON, Floats, Ints, kernel, unsigned
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max
 
@@ -132,11 +132,11 @@ def _multiply(
         columns = jacobian_columns if block else hessian_columns
         values = jacobian if block else hessian
         for row in range(start.size - 1 if values.size else 0):
-            i = np.uint32(row + block * first_row)
+            i = unsigned(row + block * first_row)
             total = size = 0.0
             own = u[i]
-            for k in range(np.uint32(start[row]), np.uint32(start[row + 1])):
-                j = np.uint32(columns[k])
+            for k in range(unsigned(start[row]), unsigned(start[row + 1])):
+                j = unsigned(columns[k])
                 total += values[k] * u[j]
                 size += abs(values[k] * u[j])
                 if j != i:

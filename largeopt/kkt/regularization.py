@@ -19,7 +19,8 @@ class Regularization:
     """`shift` corrects the inertia of a nonconvex problem, and changes the step.
 
     The other two only let a backend pivot in any order, and refinement takes them out again:
-    `static` is added to both blocks, and the normal equations' diagonal grows by `margin` of itself.
+    `static` is added to both blocks, and the normal equations' diagonal grows by the
+    fraction `margin`.
     """
 
     def __init__(self) -> None:

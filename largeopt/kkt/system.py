@@ -47,7 +47,7 @@ class KKTSystem:
         self._regularization = Regularization()
         self._request: Request | None = None
         self._trend = self._stalls = 0
-        self._stalled = False
+        self._stalled = self._inertia_unknown = False
 
     @property
     def shift(self) -> float:
@@ -166,7 +166,7 @@ class KKTSystem:
         if best.steps >= MANY_STEPS and best.error <= STALLED:
             self._trend = towards
         while best.error > STALLED and regularization.move_static(towards):
-            level, shift = regularization.level - towards, regularization.shift
+            level = regularization.level - towards
             try:
                 negative = self._factorize_once()
                 sound = negative is None or self._convex or negative == self._negative
@@ -194,7 +194,7 @@ class KKTSystem:
         return False
 
     def _blame(self, refined: Refined) -> int:
-        """-1 if the static regularization explains the unrefined residual, and 1 if rounding does."""
+        """-1 if the static regularization explains the first residual, and 1 if rounding does."""
         explained = self._regularization.static * self._signs * refined.first_solution
         rest = refined.first_residual - explained * refined.weights
         return 1 if norm_max(rest) > 0.5 * norm_max(refined.first_residual) else -1

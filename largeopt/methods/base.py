@@ -12,6 +12,8 @@ from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Status
 from largeopt.kkt.system import Resources
 
+DIVERGED = 1e20  # a variable this large has run off
+
 
 @dataclass(frozen=True)
 class Iterate:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Floats, Ints, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, kernel, unsigned
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix, summed
@@ -172,7 +172,7 @@ def _bound_terms(
     bound: Floats,
 ) -> None:
     for k in range(index.size):
-        i = np.uint32(index[k])
+        i = unsigned(index[k])
         dual[i] -= sign[k] * z[k]
         bound[k] = sign[k] * (v[i] - value[k]) - t[k]
         if abs(bound[k]) <= 4e-16 * (abs(v[i]) + abs(value[k])):  # rounding, which no step mends
@@ -184,7 +184,7 @@ def _condense(
     index: Ints, sign: Floats, t: Floats, z: Floats, bound: Floats, pairing: Floats, rhs: Floats
 ) -> None:
     for k in range(index.size):
-        rhs[np.uint32(index[k])] += sign[k] * (pairing[k] - z[k] * bound[k]) / t[k]
+        rhs[unsigned(index[k])] += sign[k] * (pairing[k] - z[k] * bound[k]) / t[k]
 
 
 @kernel
@@ -207,5 +207,5 @@ def _expand(
     dz: Floats,
 ) -> None:
     for k in range(index.size):
-        dt[k] = sign[k] * dv[np.uint32(index[k])] + bound[k]
+        dt[k] = sign[k] * dv[unsigned(index[k])] + bound[k]
         dz[k] = (pairing[k] - z[k] * dt[k]) / t[k]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Ints, kernel
+from largeopt.core.jit import INDEX, Ints, codes, kernel, wide
 from largeopt.modelling.operations import (
     ADD,
     END,
@@ -30,9 +30,9 @@ from largeopt.modelling.operations import (
 from largeopt.modelling.shapes import LARGEST_SHAPE, Groups
 
 # The rows of the working code. Row 0 also keeps the count of rows in column B.
-ZERO, ONE, FIRST_FREE = np.arange(3)
+ZERO, ONE, FIRST_FREE = codes(3)
 MEMORY = 1 << 12  # instructions remembered for sharing; to forget one costs only a repeat
-OPERATION, A, B, REMEMBERED, TANGENT, LAST_USE, REGISTER, NEXT_OUTPUT = np.arange(8)
+OPERATION, A, B, REMEMBERED, TANGENT, LAST_USE, REGISTER, NEXT_OUTPUT = codes(8)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def differentiate(groups: Groups, order: int) -> Programs:
 @kernel
 def _emit(code: Ints, operation: int, a: int, b: int) -> int:
     """The row that holds this instruction. When the code is full, its last row is overwritten."""
-    negate = np.int64(0)
+    negate = wide(0)
     if operation in (MUL, KEEP):
         if a == ZERO or b == ZERO:
             return ZERO
@@ -82,7 +82,7 @@ def _emit(code: Ints, operation: int, a: int, b: int) -> int:
         if b == ZERO:
             return a
         if a == ZERO:
-            operation, a, negate = MUL, ONE, np.int64(operation == SUB)
+            operation, a, negate = MUL, ONE, wide(operation == SUB)
     if operation in (ADD, MUL) and a > b:
         a, b = b, a
     row = b
@@ -149,9 +149,9 @@ def _write_programs(
         code[ZERO, B] = FIRST_FREE
         inputs = result = 0
         for k in range(shape_start[shape + 1] - shape_start[shape]):
-            operation = np.int64(shapes[shape_start[shape] + k, 0])
-            a = np.int64(shapes[shape_start[shape] + k, 1])
-            b = np.int64(shapes[shape_start[shape] + k, 2])
+            operation = wide(shapes[shape_start[shape] + k, 0])
+            a = wide(shapes[shape_start[shape] + k, 1])
+            b = wide(shapes[shape_start[shape] + k, 2])
             inputs += operation == VARIABLE
             if operation >= FIRST_UNARY:
                 a, b = row_of[a], row_of[b] if operation >= FIRST_BINARY else ZERO

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from largeopt.core.jit import Floats, Ints, kernel
+from largeopt.core.jit import Floats, Ints, kernel, unsigned
 from largeopt.modelling import operations as op
 from largeopt.modelling.differentiation import Programs
 from largeopt.modelling.shapes import (
@@ -82,8 +82,8 @@ def _run(
         for done in range(0, terms, BLOCK):
             count = min(BLOCK, terms - done)
             for k in range(starts[shape, 0], starts[shape + 1, 0]):
-                code, to = instructions[k, 0], np.uint32(instructions[k, 1])
-                a, b = np.uint32(instructions[k, 2]), np.uint32(instructions[k, 3])
+                code, to = instructions[k, 0], unsigned(instructions[k, 1])
+                a, b = unsigned(instructions[k, 2]), unsigned(instructions[k, 3])
                 if code == op.MUL:
                     for i in range(count):
                         r[to, i] = r[a, i] * r[b, i]
@@ -95,12 +95,12 @@ def _run(
                     for i in range(count):
                         weight = scale[np.uint64(term + i)]
                         if weight != 0.0:  # so that a term without weight cannot bring in a NaN
-                            out[np.uint32(slots[np.uint64(slot + i)])] += weight * r[a, i]
+                            out[unsigned(slots[np.uint64(slot + i)])] += weight * r[a, i]
                 elif code == op.VARIABLE:
                     width = table[g, INPUTS]
                     first = table[g, FIRST_INPUT] + done * width + a
                     for i in range(count):
-                        r[to, i] = vector[np.uint32(inputs[np.uint64(first + i * width)])]
+                        r[to, i] = vector[unsigned(inputs[np.uint64(first + i * width)])]
                 elif code == op.CONSTANT:
                     width = table[g, DATA]
                     first = table[g, FIRST_DATUM] + done * width + a

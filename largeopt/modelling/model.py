@@ -159,7 +159,7 @@ def _checked_shape(shape: Any) -> tuple[int, ...]:
 
 
 def _as_bounds(relation: Relation) -> tuple[Any, Any, Any]:
-    """The rows, and their bounds. A side without variables becomes the bound that duals refer to."""
+    """The rows and their bounds. A constant side becomes the bound that duals refer to."""
     rows, sign, side = relation.left, relation.sign, relation.right
     if sign in ("<", ">"):
         raise ProblemError(f"a constraint cannot be strict: write {sign}= for {sign}")

@@ -18,7 +18,7 @@ from largeopt.modelling.expression import (
     matmul,
 )
 
-ELEMENTARY = {
+ELEMENTARY: dict[Any, int] = {
     **{np.add: op.ADD, np.subtract: op.SUB, np.multiply: op.MUL, np.divide: op.DIV},
     **{np.power: op.POW, np.float_power: op.POW, np.negative: op.NEG, np.sqrt: op.SQRT},
     **{np.exp: op.EXP, np.expm1: op.EXPM1, np.log: op.LOG, np.log1p: op.LOG1P},

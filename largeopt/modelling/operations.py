@@ -1,19 +1,20 @@
 """The operations of an expression graph, and their derivatives.
 
-Kernels in other files freeze these codes into Numba's cache: add new ones at the end of a group only
-together with an edit to those files. They are NumPy integers because Numba would compile a helper
-anew for each Python integer that it is called with.
+Kernels in other files freeze these codes into Numba's cache: change one only together with an
+edit to those files.
 """
 
 import numpy as np
 
+from largeopt.core.jit import codes
+
 # Leaves. A graph has variables and constants; a shape has inputs, data and literals in their place.
-VARIABLE, CONSTANT, LITERAL = np.arange(3)
-SUM, STORE = np.arange(3, 5)  # a weighted sum in a graph; an output of a program
-NEG, SQRT, EXP, LOG, SIN, COS, TAN, ASIN, ACOS, ATAN = np.arange(10, 20)
-SINH, COSH, TANH, ASINH, ACOSH, ATANH, LOG1P, EXPM1, ABS, SIGN, FLOOR = np.arange(20, 31)
-ADD, SUB, MUL, DIV, POW, ATAN2, LESS, LESS_EQUAL, EQUAL = np.arange(40, 49)
-KEEP, MAX, MIN = np.arange(49, 52)  # KEEP(a, b) is b where a is not zero, and else 0 even for NaN
+VARIABLE, CONSTANT, LITERAL = codes(3)
+SUM, STORE = codes(3, 5)  # a weighted sum in a graph; an output of a program
+NEG, SQRT, EXP, LOG, SIN, COS, TAN, ASIN, ACOS, ATAN = codes(10, 20)
+SINH, COSH, TANH, ASINH, ACOSH, ATANH, LOG1P, EXPM1, ABS, SIGN, FLOOR = codes(20, 31)
+ADD, SUB, MUL, DIV, POW, ATAN2, LESS, LESS_EQUAL, EQUAL = codes(40, 49)
+KEEP, MAX, MIN = codes(49, 52)  # KEEP(a, b) is b where a is not zero, and else 0 even for NaN
 FIRST_UNARY, FIRST_BINARY, CODES = NEG, ADD, 52
 
 BY_NAME = {
@@ -56,7 +57,7 @@ PARTIALS = {
     MAX: ("b a <=", "a b <"),
     MIN: ("a b <=", "b a <"),
 }
-END, PUSH_A, PUSH_B, PUSH_RESULT, PUSH_ONE = np.arange(5)
+END, PUSH_A, PUSH_B, PUSH_RESULT, PUSH_ONE = codes(5)
 _WORDS = {"a": PUSH_A, "b": PUSH_B, "r": PUSH_RESULT, "1": PUSH_ONE, **BY_NAME}
 
 RULES = np.full((CODES, 2, 12), END)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Floats, Ints, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, codes, kernel, wide
 from largeopt.modelling.graph import Graph
 from largeopt.modelling.operations import (
     ADD,
@@ -23,7 +23,7 @@ from largeopt.modelling.terms import LARGEST_OPERAND, Split
 LARGEST_SHAPE = 8 * LARGEST_OPERAND  # instructions; a node becomes at most a few
 
 # The columns of `Groups.table`.
-SHAPE, FIRST_TERM, TERMS, FIRST_INPUT, INPUTS, FIRST_DATUM, DATA = np.arange(7)
+SHAPE, FIRST_TERM, TERMS, FIRST_INPUT, INPUTS, FIRST_DATUM, DATA = codes(7)
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,13 @@ def group(graph: Graph, split: Split) -> Groups:
     terms, count = split.terms, split.terms.item.size
     room = 3 * int(split.size.sum()) + LARGEST_SHAPE
     code, code_start = np.empty((room, 3), INDEX), np.zeros(count + 2, INDEX)
-    inputs, data = np.empty(room, INDEX), np.empty(room)
+    inputs: Ints = np.empty(room, INDEX)
+    data: Floats = np.empty(room)
     shape, ends = np.empty(count, INDEX), np.zeros((count + 1, 2), np.int64)
     seen = np.full((graph.op.size + split.constants.size, 2), -1, INDEX)
     known = np.full(1 << (2 * count + 1).bit_length(), -1, INDEX)
     work = (seen, np.empty(LARGEST_SHAPE, INDEX), known)
-    found = (code, code_start, inputs, data, shape, ends)
+    found: tuple[Ints, Ints, Ints, Ints, Ints, Ints] = (code, code_start, inputs, data, shape, ends)
     shapes = _find_shapes(*graph.arrays, split.place, terms.item, terms.output, *work, *found)
 
     key = split.depth.astype(np.int64) * shapes + shape
@@ -61,7 +62,7 @@ def group(graph: Graph, split: Split) -> Groups:
     table = np.zeros((first.size, 7), np.int64)
     table[:, SHAPE], table[:, FIRST_TERM] = shape[order[first]], first
     table[:, TERMS] = np.diff(first, append=count)
-    pools = []
+    pools: list[Ints] = []
     for side, (pool, start, width) in enumerate(
         [(inputs, FIRST_INPUT, INPUTS), (data, FIRST_DATUM, DATA)]
     ):
@@ -107,13 +108,13 @@ def _find_shapes(
     `seen` holds, for each node and then each place, the last term that met it and its instruction.
     """
     shapes = input_count = data_count = 0
-    zero = np.int64(0)
+    zero = wide(0)
     for term in range(nodes.size):
         code, length = pool[pool_start[shapes] :], zero
         stack[0], height = nodes[term], 1
         while height:
             node = stack[height - 1]
-            operation, a, b = np.int64(op[node]), left[node], right[node]
+            operation, a, b = wide(op[node]), left[node], right[node]
             if place[node] >= 0 and place[node] != outputs[term]:
                 key = op.size + place[node]
                 if seen[key, 0] != term:
@@ -148,7 +149,7 @@ def _find_shapes(
             elif operation == SUM:
                 length = _put(code, length, LITERAL, zero, zero)
                 for k in range(a, b):
-                    total, summand = length - 1, np.int64(seen[operands[k], 1])
+                    total, summand = length - 1, wide(seen[operands[k], 1])
                     if abs(weights[k]) != 1.0:
                         length = _put(code, length, CONSTANT, data_count - ends[term, 1], zero)
                         data[data_count] = weights[k]
@@ -157,8 +158,8 @@ def _find_shapes(
                         summand = length - 1
                     length = _put(code, length, SUB if weights[k] == -1.0 else ADD, total, summand)
             else:
-                first = np.int64(seen[a, 1])
-                second = np.int64(seen[b, 1]) if children == 2 else zero
+                first = wide(seen[a, 1])
+                second = wide(seen[b, 1]) if children == 2 else zero
                 if power < 0.0:
                     length = _put(code, length, operation, first, second)
                 elif power == 0.5:

@@ -2,8 +2,8 @@
 
 Each output becomes `constant + linear(x) + sum(coefficient * term)`. A node that would make a term
 large, such as a long sum inside a function, or a large node that several others use, becomes an
-*intermediate*: an output of its own that terms read like a variable. So no term is large and nothing
-is expanded twice.
+*intermediate*: an output of its own that terms read like a variable. So no term is large, and
+nothing is expanded twice.
 
 One vector holds the variables, then the intermediates, then the rows, and last the objective.
 """
@@ -65,7 +65,11 @@ def split(graph: Graph, n: int, roots: Ints) -> Split:
     found = room + 1
     while True:  # shared nodes can yield more summands than the graph has nodes
         room, constants = found, np.zeros(n + outputs.size)
-        summands = (np.empty(room, INDEX), np.empty(room, INDEX), np.empty(room))
+        summands: tuple[Ints, Ints, Ints] = (
+            np.empty(room, INDEX),
+            np.empty(room, INDEX),
+            np.empty(room),
+        )
         found = _flatten(*graph.arrays, place, n, outputs, *stack, constants, *summands)
         if found <= room:
             break

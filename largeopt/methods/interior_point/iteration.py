@@ -12,14 +12,13 @@ from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
-from largeopt.methods.base import Iterate, Stop
+from largeopt.methods.base import DIVERGED, Iterate, Stop
 from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.line_search import NEARLY_FEASIBLE, Line, LineSearch, Step
 from largeopt.methods.interior_point.state import BarrierProblem, State
 from largeopt.methods.interior_point.watchdog import Watchdog
 from largeopt.methods.primal_dual import Bounds, NewtonSystem, Variables
 
-DIVERGED = 1e20
 MOST_IDLE_STEPS = 40  # that change neither the objective nor the least error
 IDLE_CHANGE = 1e-11  # relative
 INEXACTNESS = 1e-4  # the part of an equation's error that a step may leave
@@ -73,7 +72,8 @@ class Iteration:
         state = self.state
         point = partial(self.problem.bounds.outward, state.point)
         errors = (state.primal_error, state.dual_error, state.pairing_error(0.0))
-        return Iterate(point, state.trial.objective, *errors, self.last_step.length, self.kkt.shift)
+        step = (self.last_step.length, self.kkt.shift, self.last_step.phase)
+        return Iterate(point, state.trial.objective, *errors, *step)
 
     @property
     def is_idle(self) -> bool:

@@ -28,6 +28,7 @@ class Step:
     length: float
     shortened: bool = False
     tiny: bool = False
+    phase: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class LineSearch:
         first = self._problem.moved(state.point, direction, line.longest)
         if state.primal_error <= NEARLY_FEASIBLE and _is_tiny(state.point.v, direction.v):
             moved = self.arrive(state, direction, first, line.longest)
-            return moved and Step(moved, line.longest, tiny=True)
+            return Step(moved, line.longest, tiny=True) if moved else None
         for taken, length, trial in self._corrected(line, first):
             if self.accepts(line, line.longest, trial) and (
                 moved := self.arrive(state, taken, trial, length)
@@ -107,7 +108,7 @@ class LineSearch:
     def unchecked(self, line: Line) -> Step | None:
         trial = self._problem.moved(line.state.point, line.direction, line.longest)
         moved = self.arrive(line.state, line.direction, trial, line.longest)
-        return moved and Step(moved, line.longest)
+        return Step(moved, line.longest) if moved else None
 
     def _corrected(self, line: Line, trial: Trial) -> Iterator[tuple[Variables, float, Trial]]:
         """The first trial point, then those that also cancel the violation that curvature added."""

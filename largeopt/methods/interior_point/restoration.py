@@ -8,7 +8,7 @@ until the filter of the main problem accepts a point with less violation.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.line_search import Step
 from largeopt.methods.interior_point.state import State, Trial
+from largeopt.methods.primal_dual import Bounds
 from largeopt.transforms.auxiliary import elastic_columns
 
+PHASE = "restoration"
 PENALTY = 1e3
 REQUIRED_GAIN = 0.9  # the most of the violation that may be left
 LARGEST_KEPT_DUAL = 1e3
@@ -93,7 +95,9 @@ class Restoration:
             if not inner.advance():
                 if inner.last_step.length == 0.0:
                     raise Stop(
-                        Status.INFEASIBLE, "the restoration phase failed", self._outward(inner)
+                        Status.INFEASIBLE,
+                        "the restoration phase failed",
+                        self._outward(inner.problem.bounds, inner.state),
                     )
                 inner.begin(self._eased(inner, self._main_trial(inner), inner.state))
             trial = self._main_trial(inner)
@@ -106,16 +110,17 @@ class Restoration:
                     self._give_another_chance(trial)
                     return
                 raise Stop(
-                    Status.INFEASIBLE, "the violation cannot be lessened", self._outward(inner)
+                    Status.INFEASIBLE,
+                    "the violation cannot be lessened",
+                    self._outward(inner.problem.bounds, inner.state),
                 )
-            point = self._outward(inner)
             violation = norm_max(trial.rows - trial.v[self._elastic.n :])
             yield replace(
                 inner.report(),
-                point=lambda point=point: point,
+                point=partial(self._outward, inner.problem.bounds, inner.state),
                 objective=trial.objective,
                 primal=violation,
-                phase="restoration",
+                phase=PHASE,
             )
             inner.stop_if_hopeless()
             self._weigh_distance(inner)
@@ -170,8 +175,8 @@ class Restoration:
         v = np.concatenate([point.v[:n], point.v[n + self._elastic.rows.size :]])
         return self._main.problem.trial(v, point.t[self._own])
 
-    def _outward(self, inner: Iteration) -> Point:
-        x, y, z = inner.problem.bounds.outward(inner.state.point)
+    def _outward(self, bounds: Bounds, state: State) -> Point:
+        x, y, z = bounds.outward(state.point)
         return Point(x[: self._elastic.n], y, z[: self._elastic.n])
 
     def _return_to(self, trial: Trial) -> None:
@@ -181,7 +186,7 @@ class Restoration:
         z = old.z + main.search.longest(old.z, dz) * dz
         if norm_max(z) > LARGEST_KEPT_DUAL:
             z = np.ones(z.size)
-        main.move(Step(main.problem.state(trial, np.zeros(old.y.size), z), 1.0))
+        main.move(Step(main.problem.state(trial, np.zeros(old.y.size), z), 1.0, phase=PHASE))
 
     def _give_another_chance(self, trial: Trial) -> None:
         """At a feasible point there is nothing to restore, but the filter may be in the way."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from largeopt.core.functions import Functions
-from largeopt.core.jit import Floats, Ints, kernel
+from largeopt.core.jit import Floats, Ints, kernel, unsigned
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.methods.filter import Score
@@ -108,7 +108,7 @@ def _settle(index: Ints, sign: Floats, value: Floats, v: Floats, t: Floats) -> f
     """Undo the rounding that parts v from t, keep v within its bounds, and return sum(log t)."""
     total, product = 0.0, 1.0
     for k in range(index.size):
-        i = np.uint32(index[k])
+        i = unsigned(index[k])
         distance = sign[k] * (v[i] - value[k])
         if distance > 1e-6 * abs(value[k]) and 0.5 * t[k] < distance < 2.0 * t[k]:
             t[k] = distance

@@ -39,4 +39,4 @@ class Watchdog:
     def give_up(self) -> Step | None:
         """A shortened step from where the watch began. Failing that, it returns there."""
         start, self._start, self._count = self._start, None, 0
-        return start and (self._search.backtrack(start) or Step(start.state, 0.0))
+        return (self._search.backtrack(start) or Step(start.state, 0.0)) if start else None

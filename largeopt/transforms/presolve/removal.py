@@ -11,7 +11,7 @@ part of the row's dual.
 import numpy as np
 
 from largeopt.core.functions import Quadratic
-from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, wide
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.transforms.base import Transform
@@ -47,11 +47,11 @@ class _Removal(Transform):
         records, numbers = np.empty((m + n, 3), INDEX), np.empty((m + n, 3))
         cost, count = data.c.copy(), 0
         stale_rows, stale_columns = np.ones(m, bool), np.ones(n, bool)
-        shared = (box, sides, self._rows, state, stale_rows, stale_columns, records, numbers)
-        matrix = (*self._by_row, *self._by_column)
+        work = (box, sides, self._rows, state, stale_rows, stale_columns, records, numbers)
+        shared = (*self._by_row, *self._by_column, *work)
         for _ in range(MOST_SWEEPS):
-            count = _sweep_rows(*matrix, *shared, count)
-            count = _sweep_columns(*matrix, *shared, count, curved, cost, self._price)
+            count = _sweep_rows(*shared, count)
+            count = _sweep_columns(*shared, count, curved, cost, self._price)
             if not (stale_rows.any() or stale_columns.any()):
                 break
         self._records, self._numbers = records[:count], numbers[:count]
@@ -142,7 +142,7 @@ def _sweep_rows(
                 length += 1
                 only = k
         low, high = sides[i, 0], sides[i, 1]
-        j = np.int64(columns[only]) if length == 1 else -1
+        j = wide(columns[only]) if length == 1 else -1
         least, most, size, _ = _activity(start, columns, values, box, state, i, j)
         close = CLOSE * (1.0 + size)
         if length == 1:
@@ -163,7 +163,7 @@ def _sweep_rows(
             first = count
             count += 1
             for k in range(start[i], start[i + 1]):
-                j = np.int64(columns[k])
+                j = wide(columns[k])
                 if state[j] == ALIVE:
                     box[j, 0] = box[j, 1] = box[j, int(side * values[k] > 0)]
                     state[j] = FIXED
@@ -226,7 +226,7 @@ def _sweep_columns(
             count = _record(records, numbers, count, (FIXED, -1, j), (0.0, 0.0, 0.0))
             _mark(column_start, column_rows, j, stale_rows)
         elif length == 1 and not curved[j] and budget > 0:
-            i, a = np.int64(column_rows[only]), column_values[only]
+            i, a = wide(column_rows[only]), column_values[only]
             budget -= start[i + 1] - start[i]
             least, most, _, largest = _activity(start, columns, values, box, state, i, j)
             low, high, dual = sides[i, 0], sides[i, 1], cost[j] / a
