@@ -21,12 +21,21 @@ from largeopt.driver.nonlinear import solve_nonlinear
 from largeopt.driver.run import Ending, Run
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.system import Resources
-from largeopt.methods import InteriorPoint, PredictorCorrector
+from largeopt.methods import (
+    AugmentedLagrangian,
+    Barrier,
+    InteriorPoint,
+    Penalty,
+    PredictorCorrector,
+)
 from largeopt.methods.base import Method
 from largeopt.modelling.model import Model
 from largeopt.transforms.fixing import has_no_interior
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PredictorCorrector, InteriorPoint)}
+METHODS: dict[str, type[Method]] = {
+    kind.name: kind
+    for kind in (PredictorCorrector, InteriorPoint, AugmentedLagrangian, Penalty, Barrier)
+}
 
 
 def solve(
@@ -96,25 +105,19 @@ def _checked(problem: Any, options: Options) -> Problem:
     return problem
 
 
-def _run(run: Run, method: Method | None) -> NoReturn:
-    method = _suitable_method(run, method)
-    run.method_name = method.name
-    _end_if_bounds_cross(run.problem)
-    if isinstance(method, PredictorCorrector):
-        solve_convex(run, method)
-    solve_nonlinear(run, method)
-
-
-def _suitable_method(run: Run, method: Method | None) -> Method:
-    if method is not None and not isinstance(method, PredictorCorrector):
-        return method
+def _run(run: Run, named: Method | None) -> NoReturn:
     obstacle = _why_not_convex(run)
-    if obstacle and method:
+    if obstacle and isinstance(named, PredictorCorrector):
         raise OptionError(
-            f"{method.name} takes only LPs and convex QPs, but {obstacle}. "
+            f"{named.name} takes only LPs and convex QPs, but {obstacle}. "
             f"Use method={InteriorPoint.name!r}"
         )
-    return method or (InteriorPoint() if obstacle else PredictorCorrector())
+    method = named or (InteriorPoint() if obstacle else PredictorCorrector())
+    run.method_name = method.name
+    _end_if_bounds_cross(run.problem)
+    if not obstacle:
+        solve_convex(run, method)
+    solve_nonlinear(run, method, rescue=None if named else AugmentedLagrangian())
 
 
 def _why_not_convex(run: Run) -> str:

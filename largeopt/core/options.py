@@ -1,7 +1,7 @@
 """The options of a solve, declared once. The command line derives its flags from them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -48,6 +48,12 @@ def refuse_unknown(names: Any, known: type, kind: str = "option") -> None:
     for name in names:
         if name not in choices:
             raise OptionError(unknown(kind, name, choices))
+
+
+def require_choices(settings: Any, **choices: Iterable[str]) -> None:
+    for name, known in choices.items():
+        if getattr(settings, name) not in list(known):
+            raise OptionError(unknown(name, getattr(settings, name), known))
 
 
 def require_number(

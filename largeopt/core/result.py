@@ -59,6 +59,9 @@ class Iteration:
     step: float
     regularization: float
     phase: str
+    outer: int
+    inner: int
+    penalty: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

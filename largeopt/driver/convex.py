@@ -11,7 +11,7 @@ from largeopt.core.vectors import norm_max
 from largeopt.driver.certificates import infeasibility_proof, unboundedness_proof
 from largeopt.driver.run import Ending, Run
 from largeopt.driver.verification import Measured, measure
-from largeopt.methods.base import Iterate, Stop
+from largeopt.methods.base import Iterate, Method, Stop
 from largeopt.methods.predictor_corrector import PredictorCorrector
 from largeopt.transforms.auxiliary import Elastic, Recession
 from largeopt.transforms.base import Chain
@@ -20,13 +20,14 @@ from largeopt.transforms.fixing import without_fixed
 from largeopt.transforms.presolve import presolve
 from largeopt.transforms.scaling import minimization
 
+PROVER = PredictorCorrector()  # seeks the certificates, whichever method failed
 # A point this far along a ray makes an undo's constants vanish, so rays need no undo of their own.
 FAR = 1e50
 SURELY_FEASIBLE = 1e-13  # a violation above this may yet be proved unavoidable
 NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from this error on
 
 
-def solve_convex(run: Run, method: PredictorCorrector) -> NoReturn:
+def solve_convex(run: Run, method: Method) -> NoReturn:
     with run.clock("prepare"):
         attempts = [Chain(run.problem, minimization)]
         if method.presolve and run.options.warm_start is None:
@@ -35,34 +36,34 @@ def solve_convex(run: Run, method: PredictorCorrector) -> NoReturn:
                 attempts.insert(0, reduced)
     for attempt in attempts:
         try:
-            _optimize(run, method, _prepared(run, attempt))
-        except Stop as stop:
-            reason = str(stop)
+            _optimize(run, method, _prepared(run, attempt, method))
+        except Stop as cause:
+            stop = cause
         run.end_if_optimal(run.best())
         if attempt is attempts[0]:
-            run.log.say(f"\n{reason}")
-            _diagnose(run, method)
-    raise run.failure(reason)
+            run.log.say(f"\n{stop}")
+            _diagnose(run)
+    raise run.failure(stop)
 
 
-def _prepared(run: Run, chain: Chain) -> Chain:
+def _prepared(run: Run, chain: Chain, method: Method = PROVER) -> Chain:
     with run.clock("prepare"):
-        return chain.then(without_fixed, equilibrate)
+        return chain.then(without_fixed, *[equilibrate] * method.scaling)
 
 
-def _optimize(run: Run, method: PredictorCorrector, chain: Chain) -> None:
+def _optimize(run: Run, method: Method, chain: Chain) -> None:
     for iterate in run.iterates(method, chain):
-        if iterate.error <= run.options.tol:
-            run.end_if_optimal(run.measure(chain.undo(iterate.point())))
+        run.end_if_solved(iterate, chain)
         if iterate.suspects_infeasible:
             _end_if_infeasible(run, chain, iterate)
         if iterate.primal_ray is not None:
             _, y, z = iterate.point()
             ray = chain.undo(Point(_far(iterate.primal_ray), y, z)).x
             if proof := unboundedness_proof(run.problem, ray):
-                feasible = _feasible_point(run, method)
+                feasible = _feasible_point(run)
                 if feasible is None:
-                    raise run.failure("there is an improving ray, but no feasible point was found")
+                    reason = "there is an improving ray, but no feasible point was found"
+                    raise run.failure(Stop(Status.NUMERICAL_ERROR, reason))
                 raise Ending(Status.UNBOUNDED, proof[1], feasible, proof[0])
 
 
@@ -79,12 +80,12 @@ def _end_if_infeasible(run: Run, chain: Chain, iterate: Iterate) -> None:
         raise Ending(Status.INFEASIBLE, proof[1], certificate=proof[0])
 
 
-def _feasible_point(run: Run, method: PredictorCorrector) -> Measured | None:
+def _feasible_point(run: Run) -> Measured | None:
     """Minimize the rows' violation. If it stays positive, the duals prove infeasibility."""
     chain = _prepared(run, Chain(run.problem, Elastic))
     feasible = None
     with suppress(Stop):
-        for iterate in run.iterates(method, chain, phase="feasibility"):
+        for iterate in run.iterates(PROVER, chain, phase="feasibility"):
             measured = measure(run.problem, chain.undo(iterate.point()), run.options.tol)
             if measured.residuals.primal <= run.options.tol:
                 feasible = measured
@@ -95,16 +96,16 @@ def _feasible_point(run: Run, method: PredictorCorrector) -> Measured | None:
     return feasible
 
 
-def _diagnose(run: Run, method: PredictorCorrector) -> None:
+def _diagnose(run: Run) -> None:
     """End the solve if the problem can be proved infeasible or unbounded."""
     if run.best().residuals.worst <= NEARLY_SOLVED**1.5:
         return
-    feasible = _feasible_point(run, method)
+    feasible = _feasible_point(run)
     if feasible is None:
         return
     chain = _prepared(run, Chain(run.problem, Recession))
     with suppress(Stop):
-        for iterate in run.iterates(method, chain, phase="ray search"):
+        for iterate in run.iterates(PROVER, chain, phase="ray search"):
             if iterate.error > NEARLY_SOLVED:
                 continue
             if proof := unboundedness_proof(run.problem, chain.undo(iterate.point()).x):

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from largeopt.core.clock import Clock
+from largeopt.core.clock import Clock, OutOfTime
 from largeopt.core.functions import Functions
 from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem, altered
@@ -14,7 +14,7 @@ from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
 from largeopt.driver.certificates import heaviest, listed
 from largeopt.driver.run import Ending, Run
-from largeopt.driver.verification import Measured, measure
+from largeopt.driver.verification import Measured, measure, slack_products
 from largeopt.methods.base import DIVERGED, Method, Stop
 from largeopt.methods.primal_dual import pushed_inside
 from largeopt.transforms.base import Chain
@@ -22,40 +22,67 @@ from largeopt.transforms.fixing import has_no_interior, without_fixed
 from largeopt.transforms.gradient_scaling import scale_by_gradients
 from largeopt.transforms.scaling import minimization
 
-NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
 PLUNGING = -1e10  # below this objective, each step is tried as a ray
 STATIONARY = 1e-5  # relative gradient of the violation at which `infeasible` is claimed
 
 
-def solve_nonlinear(run: Run, method: Method) -> NoReturn:
+def solve_nonlinear(run: Run, method: Method, rescue: Method | None = None) -> NoReturn:
+    chain = _prepared(run, method)
+    ending = _attempt(run, method, chain)
+    if rescue is None:
+        raise ending
+    run.log.say(f"\n{method.name} ended as {ending.status}: {ending.message}")
+    run.log.say(f"{rescue.name} takes over")
+    try:
+        second = _attempt(run, rescue, chain)
+    except (Ending, OutOfTime) as cause:
+        solved = isinstance(cause, Ending) and cause.status in (Status.OPTIMAL, Status.INTERRUPTED)
+        if solved or not _stays_infeasible(run, ending):
+            raise
+    else:
+        if second.status == Status.INFEASIBLE or not _stays_infeasible(run, ending):
+            raise second
+    run.method_name = method.name
+    raise ending
+
+
+def _stays_infeasible(run: Run, ending: Ending) -> bool:
+    """Whether the rescue has found nothing against the first method's claim."""
+    return ending.status == Status.INFEASIBLE and not run.met_feasible_point
+
+
+def _prepared(run: Run, method: Method) -> Chain:
     with run.clock("prepare"):
         problem, earlier = run.problem, run.options.warm_start
-        start = (
-            problem._start() if earlier is None else earlier.x.clip(problem.lower, problem.upper)
-        )
         if earlier is None:
-            start = pushed_inside(start, problem.lower, problem.upper, method._start_margin)
+            start = pushed_inside(
+                problem._start(), problem.lower, problem.upper, method._start_margin
+            )
+        else:
+            start = earlier.x.clip(problem.lower, problem.upper)
         problem = altered(problem, x0=start, functions=_Timed(problem.functions, run.clock))
         _end_if_undefined(run, problem, start)
-        chain = Chain(problem, minimization, without_fixed, scale_by_gradients)
-    previous, before = np.inf, None
+        chain = Chain(problem, minimization, without_fixed)
+        return chain.then(scale_by_gradients) if method.scaling else chain
+
+
+def _attempt(run: Run, method: Method, chain: Chain) -> Ending:
+    """Raise the ending of a solution or a limit, and return that of a method that gave up."""
+    before = None
     try:
         for iterate in run.iterates(method, chain):
-            stagnant = previous / 2 < iterate.error <= NEARLY_SOLVED
-            if iterate.error <= run.options.tol or stagnant:
-                run.end_if_optimal(run.measure(chain.undo(iterate.point())))
+            run.end_if_solved(iterate, chain)
             if before and PLUNGING > before.objective > iterate.objective:
                 _follow_ray(run, chain.undo(before.point()), chain.undo(iterate.point()))
-            previous, before = min(previous, iterate.error), iterate
+            before = iterate
     except Stop as stop:
         run.end_if_optimal(run.best())
-        if stop.point is not None:
-            point = chain.undo(stop.point)
-            if stop.status == Status.INFEASIBLE:
-                _end_if_locally_infeasible(run, point)
-            elif stop.status == Status.UNBOUNDED:
-                _end_if_unbounded(run, run.measure(point))
-        raise run.failure(str(stop)) from None
+        claim = None
+        if stop.point is not None and stop.status == Status.INFEASIBLE:
+            claim = _local_infeasibility(run, chain.undo(stop.point))
+        if stop.point is not None and stop.status == Status.UNBOUNDED:
+            _end_if_unbounded(run, run.measure(chain.undo(stop.point)))
+        return claim or run.failure(stop)
     raise AssertionError("a method ends only by raising Stop")
 
 
@@ -77,19 +104,28 @@ def _end_if_undefined(run: Run, problem: Problem, start: Floats) -> None:
         )
 
 
-def _end_if_locally_infeasible(run: Run, point: Point) -> None:
+def _local_infeasibility(run: Run, point: Point) -> Ending | None:
     """The duals must show that no step lessens a weighted sum of the violations."""
     problem, measured = run.problem, run.measure(point)
     if measured.residuals.primal <= run.options.tol:
-        return
+        return None
     x, y, z = measured.point
     J, free = problem.functions.derivatives(x)[1], ~has_no_interior(problem)
     size = max(norm_max(y), norm_max(abs(J).transpose_times(np.abs(y))[free]))
-    if norm_max((J.transpose_times(y) + z)[free]) <= STATIONARY * size:
+    sense = -1.0 if problem.maximize else 1.0
+    products = np.append(
+        slack_products(
+            sense * y, problem.functions.values(x)[1], problem.row_lower, problem.row_upper
+        ),
+        slack_products(sense * z, x, problem.lower, problem.upper)[free],
+    )
+    violated, slack = -products[products < 0].sum(), products[products > 0].sum()
+    if norm_max((J.transpose_times(y) + z)[free]) <= STATIONARY * size and slack < violated / 2:
         excess = np.where(measured.violations > run.options.tol, measured.violations, 0.0)
         rows = listed([problem._label(i) for i in heaviest(excess)], excess)
         message = f"no step from this point lessens the violation, which is largest in {rows}"
-        raise Ending(Status.INFEASIBLE, message, measured)
+        return Ending(Status.INFEASIBLE, message, measured)
+    return None
 
 
 def _follow_ray(run: Run, earlier: Point, later: Point) -> None:

@@ -19,6 +19,7 @@ from largeopt.methods.base import Iterate, Method, Stop, Task
 from largeopt.transforms.base import Transform
 
 CANDIDATES = 4  # a method's best iterates, which are measured if it fails
+NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
 ACCEPTABLE = 100.0  # times the tolerance
 
 
@@ -52,6 +53,8 @@ class Run:
         self.problem, self.options, self.resources, self.log = problem, options, resources, log
         self.clock = resources.clock
         self.method_name = ""
+        self.met_feasible_point = False
+        self._least_error = np.inf
         self._history: list[Iteration] = []
         self._iterations = 0
         self._best: Measured | None = None
@@ -68,8 +71,8 @@ class Run:
         start = None
         if earlier and not phase:
             start = transform.apply(Point(earlier.x, earlier.y, earlier.z))
-        limit = method._iteration_limit if options.max_iter is None else options.max_iter
-        self.method_name = method.name
+        self.method_name = self.method_name if phase else method.name
+        self._least_error = np.inf
         self.log.heading(f"{phase or method.name}: {size_of(transform.problem)}")
         try:
             task = Task(
@@ -81,26 +84,32 @@ class Run:
                     self._candidates.append((iterate, transform))
                     self._candidates.sort(key=lambda candidate: candidate[0].error)
                     del self._candidates[CANDIDATES:]
-                interrupted = self._record(iterate, transform, phase, count == 0)
+                interrupted = self._record(iterate, transform, method.name, phase, count == 0)
                 yield iterate
                 if interrupted:
                     raise Ending(Status.INTERRUPTED, "stopped by the callback")
-                if self._iterations >= limit:
-                    raise Ending(Status.ITERATION_LIMIT, f"stopped after {limit} iterations")
+                if options.max_iter is None and count >= method._iteration_limit:
+                    raise Stop(Status.ITERATION_LIMIT, f"stopped after {count} iterations")
+                if options.max_iter is not None and self._iterations >= options.max_iter:
+                    message = f"stopped after {options.max_iter} iterations"
+                    raise Ending(Status.ITERATION_LIMIT, message)
                 self.clock.check()
         except Breakdown as error:
             raise Stop(Status.NUMERICAL_ERROR, str(error)) from None
 
-    def _record(self, iterate: Iterate, transform: Transform, phase: str, first: bool) -> bool:
+    def _record(
+        self, iterate: Iterate, transform: Transform, method: str, phase: str, first: bool
+    ) -> bool:
         if first and self.resources.used:
             self.log.say("backend {}, {}".format(*self.resources.used[-1]))
         entry = Iteration(
             self._iterations,
             self.clock.seconds,
-            self.method_name,
+            method,
             iterate.objective / transform.objective_scale,
             *(iterate.primal, iterate.dual, iterate.complementarity),
             *(iterate.step, iterate.regularization, phase or iterate.phase),
+            *(iterate.outer, iterate.inner, iterate.penalty),
         )
         self._history.append(entry)
         self.log.iteration(entry)
@@ -112,6 +121,7 @@ class Run:
     def measure(self, point: Point) -> Measured:
         """Measure a point of the user's problem, and keep it if it is the best so far."""
         measured = measure(self.problem, point, self.options.tol)
+        self.met_feasible_point |= measured.residuals.primal <= self.options.tol
         if self._best is None or measured.residuals.worst < self._best.residuals.worst:
             self._best = measured
         return measured
@@ -123,15 +133,24 @@ class Run:
         m, n = self.problem.shape
         return self._best or self.measure(Point(self.problem._start(), np.zeros(m), np.zeros(n)))
 
+    def end_if_solved(self, iterate: Iterate, transform: Transform) -> None:
+        """Measuring costs, so it waits until the method's own error is small or falls no more."""
+        stagnant = self._least_error / 2 < iterate.error <= NEARLY_SOLVED
+        self._least_error = min(self._least_error, iterate.error)
+        if iterate.error <= self.options.tol or stagnant:
+            self.end_if_optimal(self.measure(transform.undo(iterate.point())))
+
     def end_if_optimal(self, measured: Measured) -> None:
         """The only place that says `optimal`."""
         if measured.residuals.worst <= self.options.tol:
             message = f"the optimality conditions hold to {self.options.tol:g}"
             raise Ending(Status.OPTIMAL, message, measured)
 
-    def failure(self, reason: str) -> Ending:
+    def failure(self, stop: Stop) -> Ending:
         """The ending of a solve that can get no further."""
-        worst = self.best().residuals.worst
+        worst, reason = self.best().residuals.worst, str(stop)
+        if stop.status == Status.ITERATION_LIMIT:
+            return Ending(stop.status, reason)
         if worst <= ACCEPTABLE * self.options.tol:
             message = f"{reason}; the optimality conditions hold only to {worst:.1e}"
             return Ending(Status.ACCEPTABLE, message)

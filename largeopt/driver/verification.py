@@ -48,10 +48,10 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
         noise = rounding + problem._derivative_noise(x, y)
         stationarity -= stationarity.clip(-noise, noise)
 
-    row_products = _products(sense * y, rows, problem.row_lower, problem.row_upper)
+    row_products = slack_products(sense * y, rows, problem.row_lower, problem.row_upper)
     if not isinstance(problem.functions, Quadratic):  # a violation is the primal residual's matter
         row_products = row_products.clip(0)
-    products = np.where(fixed, 0.0, _products(sense * z, x, problem.lower, problem.upper))
+    products = np.where(fixed, 0.0, slack_products(sense * z, x, problem.lower, problem.upper))
     relative = norm_max(row_products / row_size), norm_max(products / np.maximum(1.0, np.abs(x)))
     complementarity = max(relative) / dual_size
     if isinstance(problem.functions, Quadratic):  # the duality gap bounds the objective's error
@@ -79,6 +79,6 @@ def admissible(duals: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(np.isfinite(np.where(duals > 0, lower, upper)), duals, 0.0)
 
 
-def _products(duals: Floats, values: Floats, lower: Floats, upper: Floats) -> Floats:
+def slack_products(duals: Floats, values: Floats, lower: Floats, upper: Floats) -> Floats:
     """Each dual times the distance from the bound that it presses on."""
     return duals * (values - np.where(duals > 0, lower, np.where(duals < 0, upper, values)))

@@ -27,6 +27,9 @@ class Iterate:
     step: float = 0.0
     regularization: float = 0.0
     phase: str = ""
+    outer: int = 0  # these three are for methods that solve a sequence of subproblems
+    inner: int = 0
+    penalty: float = 0.0
     suspects_infeasible: bool = False  # the duals look like a proof of it
     primal_ray: Floats | None = None  # looks like a proof of unboundedness
 
@@ -58,6 +61,8 @@ class Method:
     name: ClassVar[str]
     _iteration_limit: ClassVar[int]
     _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
+    presolve = False  # of an LP or convex QP
+    scaling = True
 
     def __new__(cls, **settings: Any) -> Self:
         refuse_unknown(settings, cls, f"{cls.__name__} setting")

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Floats, Ints, kernel, unsigned
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix, summed
@@ -74,6 +74,13 @@ class Bounds:
         details = (index.astype(INDEX), 1.0 - 2.0 * side, sides[finite], inequality.astype(float))
         return Bounds(problem.lower.size, lower, upper, *details)
 
+    def of_entries(self, chosen: Mask) -> "Bounds":
+        """Without the bounds of the other entries of v."""
+        kept = chosen[self.index]
+        lower, upper = np.where(chosen, self.lower, -np.inf), np.where(chosen, self.upper, np.inf)
+        sides = (self.index[kept], self.sign[kept], self.value[kept])
+        return Bounds(self.n, lower, upper, *sides, self.inequality)
+
     def distances(self, v: Floats) -> Floats:
         return self.sign * (v.take(self.index) - self.value)
 
@@ -81,27 +88,41 @@ class Bounds:
         """The sum of `sign * values` over the bounds of each entry of v."""
         return summed(self.index, self.sign * values, self.lower.size)
 
-    def errors(self, point: Variables, gradient: Floats, rows: Floats, J: Matrix) -> Errors:
+    def errors(self, point: Variables, gradient: Floats, primal: Floats, J: Matrix) -> Errors:
         dual = np.concatenate([gradient - J.transpose_times(point.y), point.y * self.inequality])
         bound = np.empty(self.index.size)
         _bound_terms(self.index, self.sign, self.value, point.v, point.t, point.z, dual, bound)
-        return Errors(dual, rows - point.v[self.n :], bound)
+        return Errors(dual, primal, bound)
 
     def outward(self, point: Variables) -> Point:
         return Point(point.v[: self.n], point.y, self.spread(point.z)[: self.n])
 
 
 class NewtonSystem:
-    """The equations linearized at one point, and factorized."""
+    """The equations linearized at one point, and factorized.
+
+    `curvature` is that of further terms of the objective, each in one entry of v. With `softness`,
+    the primal equations also hold `softness * y`.
+    """
 
     def __init__(
-        self, kkt: KKTSystem, bounds: Bounds, point: Variables, hessian: Matrix, J: Matrix
+        self,
+        kkt: KKTSystem,
+        bounds: Bounds,
+        point: Variables,
+        hessian: Matrix,
+        J: Matrix,
+        curvature: Floats | None = None,
+        softness: Floats | float = 0.0,
     ) -> None:
         self._kkt, self._bounds, self._point, self._J = kkt, bounds, point, J
         sigma = summed(bounds.index, point.z / point.t, point.v.size)
+        if curvature is not None:
+            sigma += curvature
+        self._softness = softness
         self._d = bounds.inequality / np.maximum(sigma[bounds.n :], 1 / FREE_ROW)
         self._has_inequalities = bool(self._d.any())
-        kkt.factorize(hessian, J, sigma[: bounds.n], self._d)
+        kkt.factorize(hessian, J, sigma[: bounds.n], self._d + softness)
 
     def direction(
         self, errors: Errors, pairing: Floats, tolerances: tuple[float, float] | None = None
@@ -114,7 +135,8 @@ class NewtonSystem:
         dv[:n], dy = self._kkt.solve(dv[:n], self._d * dv[n:] - errors.primal, tolerances)
         dy = -dy
         if self._has_inequalities:
-            _row_steps(self._d, dy, self._J.times(dv[:n]), errors.primal, dv[n:])
+            change = self._J.times(dv[:n]) + self._softness * dy
+            _row_steps(self._d, dy, change, errors.primal, dv[n:])
         else:
             dv[n:] = 0.0
         dt, dz = np.empty(point.t.size), np.empty(point.t.size)

@@ -11,8 +11,9 @@ import numpy as np
 from largeopt.core.functions import Functions
 from largeopt.core.jit import EPSILON, Floats, kernel
 from largeopt.core.sparse import Matrix, Pattern
-from largeopt.core.vectors import dot
+from largeopt.core.vectors import dot, norm_max
 
+MEMORY = 10  # pairs
 DAMPING = 0.2  # the least share of the predicted curvature that a pair may show
 SCALE_RANGE = (1e-8, 1e8)
 
@@ -82,6 +83,39 @@ class LimitedMemoryBFGS:
             if (expected := dot(step, predicted)) > 0.0:
                 self._vectors[k] = predicted / np.sqrt(expected)
                 self._vectors[k + self._corner.size // 2] = change / np.sqrt(dot(step, change))
+
+
+class InverseBFGS:
+    """The inverse of a limited-memory BFGS matrix, by Nocedal's two-loop recursion."""
+
+    def __init__(self, memory: int) -> None:
+        self._pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
+
+    def clear(self) -> bool:
+        """Forget all pairs, and say whether there were any."""
+        had_pairs = bool(self._pairs)
+        self._pairs.clear()
+        return had_pairs
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        self._pairs.append((step, change))
+
+    def times(self, vector: Floats, free: Floats) -> Floats:
+        """The product within the variables that `free` marks by 1. Without pairs, a unit step."""
+        out = vector * free
+        used: list[tuple[Floats, Floats, float, float]] = []
+        scale = 1 / max(1.0, norm_max(out))
+        for step, change in reversed(self._pairs):
+            step, change = step * free, change * free
+            if (curvature := dot(step, change)) > EPSILON * dot(change, change):
+                scale = scale if used else curvature / dot(change, change)
+                share = dot(step, out) / curvature
+                out -= share * change
+                used.append((step, change, curvature, share))
+        out *= scale
+        for step, change, curvature, share in reversed(used):
+            out += (share - dot(change, out) / curvature) * step
+        return out
 
 
 @kernel

@@ -53,6 +53,10 @@ def minimization(problem: Problem) -> Scaling | None:
     return Scaling(problem, -1.0, np.ones(problem.shape[0])) if problem.maximize else None
 
 
+def without_objective(problem: Problem) -> Problem:
+    return Scaling(problem, 0.0, np.ones(problem.shape[0])).problem
+
+
 def power_of_two(scale: Floats) -> Floats:
     return np.exp2(np.rint(np.log2(scale)))
 

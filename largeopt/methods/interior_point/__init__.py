@@ -13,17 +13,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from largeopt.core.errors import OptionError, unknown
-from largeopt.core.options import require_number
+from largeopt.core.options import require_choices, require_number
 from largeopt.core.problem import altered
 from largeopt.methods.base import Iterate, Method, Task, only_point
-from largeopt.methods.interior_point.barrier import Barrier
+from largeopt.methods.interior_point.barrier import FIRST_WEIGHT, Barrier
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.restoration import Restoration
 from largeopt.methods.interior_point.start import MARGIN, first_state, relaxed
-from largeopt.methods.quasi_newton import LimitedMemoryBFGS
-
-CHOICES = {"barrier": ("adaptive", "monotone"), "hessian": ("auto", "limited-memory")}
+from largeopt.methods.interior_point.state import BarrierProblem
+from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +37,12 @@ class InteriorPoint(Method):
     _start_margin = MARGIN
 
     barrier: str = "adaptive"
-    barrier_start: float = 0.1
+    barrier_start: float = FIRST_WEIGHT
     hessian: str = "auto"
-    memory: int = 10
+    memory: int = MEMORY
 
     def __post_init__(self) -> None:
-        for setting, choices in CHOICES.items():
-            if getattr(self, setting) not in choices:
-                raise OptionError(unknown(setting, getattr(self, setting), choices))
+        require_choices(self, barrier=("adaptive", "monotone"), hessian=("auto", "limited-memory"))
         require_number("barrier_start", self.barrier_start, Real, above=0)
         require_number("memory", self.memory, Integral, least=1)
 
@@ -59,7 +55,7 @@ class InteriorPoint(Method):
                 problem, functions=LimitedMemoryBFGS(problem.functions, n, self.memory)
             )
         barrier = Barrier(self.barrier_start, self.barrier == "adaptive", task.tol)
-        iteration = Iteration(problem, task.resources, barrier)
+        iteration = Iteration(BarrierProblem(problem), task.resources, barrier)
         restoration = Restoration(iteration, task)
         iteration.begin(first_state(iteration, task.warm_start))
         while True:

@@ -13,6 +13,7 @@ from largeopt.core.vectors import dot
 from largeopt.methods.interior_point.state import State
 from largeopt.methods.primal_dual import Variables, gap_after, step_to_boundary
 
+FIRST_WEIGHT = 0.1
 SOLVED = 10.0  # times mu: the error at which a barrier problem counts as solved
 LINEAR_FALL, SUPERLINEAR_FALL = 0.2, 1.5  # factor and power
 SMALLEST = 0.09  # times the tolerance

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from largeopt.core.jit import Floats
-from largeopt.core.problem import Problem
 from largeopt.core.result import Status
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
@@ -17,7 +16,7 @@ from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.line_search import NEARLY_FEASIBLE, Line, LineSearch, Step
 from largeopt.methods.interior_point.state import BarrierProblem, State
 from largeopt.methods.interior_point.watchdog import Watchdog
-from largeopt.methods.primal_dual import Bounds, NewtonSystem, Variables
+from largeopt.methods.primal_dual import NewtonSystem, Variables
 
 MOST_IDLE_STEPS = 40  # that change neither the objective nor the least error
 IDLE_CHANGE = 1e-11  # relative
@@ -31,9 +30,8 @@ CORRECTED_REACH = 0.9  # of the probing step's length, which a corrected step mu
 
 
 class Iteration:
-    def __init__(self, program: Problem, resources: Resources, barrier: Barrier) -> None:
-        self.program, self.barrier = program, barrier
-        self.problem = BarrierProblem(program.functions, Bounds.of(program))
+    def __init__(self, problem: BarrierProblem, resources: Resources, barrier: Barrier) -> None:
+        self.problem, self.barrier = problem, barrier
         self.kkt = KKTSystem(resources, convex=False)
 
     def begin(self, state: State) -> None:
@@ -46,7 +44,9 @@ class Iteration:
     def move(self, step: Step) -> None:
         old, new = self.state.trial, step.state.trial
         error = step.state.error(0.0)
-        changed = abs(new.objective - old.objective) > IDLE_CHANGE * max(1.0, abs(old.objective))
+        changed = abs(new.score(0.0).merit - old.score(0.0).merit) > IDLE_CHANGE * max(
+            1.0, abs(old.objective)
+        )
         changed |= abs(new.violation - old.violation) > 1e-3 * max(old.violation, 1e-6)
         if changed or error < 0.9 * self._least_error:
             self._least_error, self._idle_steps = min(error, self._least_error), 0
@@ -111,7 +111,8 @@ class Iteration:
         hessian = self.problem.functions.hessian(state.point.v[: bounds.n], -state.point.y, 1.0)
         if not np.isfinite(norm_max(hessian.values)):  # as for x**1.5 at 0; it only shapes the step
             hessian = Matrix(hessian.pattern, np.nan_to_num(hessian.values, posinf=0.0, neginf=0.0))
-        return NewtonSystem(self.kkt, bounds, state.point, hessian, state.J)
+        extras = (self.problem.curvature(state), self.problem.softness)
+        return NewtonSystem(self.kkt, bounds, state.point, hessian, state.J, *extras)
 
     def _accuracy(self, share: float) -> tuple[float, float]:
         """How closely to solve the dual and the primal equations."""

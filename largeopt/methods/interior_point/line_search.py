@@ -119,7 +119,7 @@ class LineSearch:
         for _ in range(MOST_CORRECTIONS):
             if not trial.is_finite:
                 return
-            error = length * error + trial.rows - trial.v[self._problem.bounds.n :]
+            error = length * error + trial.residual
             direction, before = line.correct(error), trial.violation
             length = self.longest(point.t, direction.t)
             trial = self._problem.moved(point, direction, length)

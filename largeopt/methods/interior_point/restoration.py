@@ -21,7 +21,7 @@ from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.line_search import Step
-from largeopt.methods.interior_point.state import State, Trial
+from largeopt.methods.interior_point.state import BarrierProblem, State, Trial
 from largeopt.methods.primal_dual import Bounds
 from largeopt.transforms.auxiliary import elastic_columns
 
@@ -106,7 +106,7 @@ class Restoration:
                 self._return_to(trial)
                 return
             if inner.state.error(0.0) <= self._task.tol or inner.is_idle:
-                if norm_max(trial.rows - trial.v[self._elastic.n :]) <= 100 * self._task.tol:
+                if norm_max(trial.residual) <= 100 * self._task.tol:
                     self._give_another_chance(trial)
                     return
                 raise Stop(
@@ -114,7 +114,7 @@ class Restoration:
                     "the violation cannot be lessened",
                     self._outward(inner.problem.bounds, inner.state),
                 )
-            violation = norm_max(trial.rows - trial.v[self._elastic.n :])
+            violation = norm_max(trial.residual)
             yield replace(
                 inner.report(),
                 point=partial(self._outward, inner.problem.bounds, inner.state),
@@ -126,14 +126,14 @@ class Restoration:
             self._weigh_distance(inner)
 
     def _begin(self, start: State) -> Iteration:
-        program = self._main.program
+        program = self._main.problem.program
         if self._inner is None:
             self._elastic = _Elastic(program)
             count = self._elastic.rows.size
             lower = np.append(program.lower, np.zeros(count))
             upper = np.append(program.upper, np.full(count, np.inf))
             eased = assemble(self._elastic, lower, upper, program.row_lower, program.row_upper)
-            self._inner = Iteration(eased, self._task.resources, self._main.barrier)
+            self._inner = Iteration(BarrierProblem(eased), self._task.resources, self._main.barrier)
         inner, elastic = self._inner, self._elastic
         inner.barrier = Barrier(
             max(self._main.barrier.mu, start.primal_error), False, self._task.tol
@@ -160,7 +160,7 @@ class Restoration:
     def _eased(self, inner: Iteration, trial: Trial, earlier: State | None) -> State:
         """The point of the main problem, with the p that suit the barrier problem best."""
         elastic, mu, n = self._elastic, inner.barrier.mu, self._elastic.n
-        shortfall = elastic.signs * (trial.v[n:] - trial.rows)[elastic.rows]
+        shortfall = -elastic.signs * trial.residual[elastic.rows]
         half = (mu + PENALTY * shortfall) / (2 * PENALTY)
         p = np.maximum(half + np.hypot(mu, PENALTY * shortfall) / (2 * PENALTY), mu / (2 * PENALTY))
         t, z = np.empty(self._own.size), np.empty(self._own.size)

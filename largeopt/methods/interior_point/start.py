@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from largeopt.core.functions import Quadratic
 from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem, altered
 from largeopt.core.result import Point
@@ -22,18 +23,23 @@ RELAXATION = 0.1  # times the tolerance
 def relaxed(problem: Problem, tol: float) -> Problem:
     """Inequalities widened within the tolerance, so that opposite ones leave an interior.
 
-    The variables' bounds stay: the functions may not be defined beyond them.
+    The variables' bounds stay: the functions may not be defined beyond them. So do the rows of an
+    LP or QP, where large multipliers would turn the width into a duality gap.
     """
+    if isinstance(problem.functions, Quadratic):
+        return problem
     width = np.where(problem.row_lower < problem.row_upper, RELAXATION * tol, 0.0)
     return altered(
         problem, row_lower=problem.row_lower - width, row_upper=problem.row_upper + width
     )
 
 
-def first_state(iteration: Iteration, warm_start: Point | None) -> State:
+def first_state(
+    iteration: Iteration, warm_start: Point | None, estimate_duals: bool = True
+) -> State:
     problem, bounds = iteration.problem, iteration.problem.bounds
     margin, n = WARM_MARGIN if warm_start else MARGIN, bounds.n
-    x = warm_start.x if warm_start else iteration.program._start()
+    x = warm_start.x if warm_start else problem.program._start()
     x = pushed_inside(x, bounds.lower[:n], bounds.upper[:n], margin)
     s = pushed_inside(problem.functions.values(x)[1], bounds.lower[n:], bounds.upper[n:], margin)
     v = np.concatenate([x, s])
@@ -44,11 +50,11 @@ def first_state(iteration: Iteration, warm_start: Point | None) -> State:
         return problem.state(
             trial, warm_start.y, np.maximum(z, WARM_BARRIER / np.maximum(trial.t, 1e-3))
         )
-    y = iteration.program.y0
+    y = problem.program.y0
     state = problem.state(
         trial, np.zeros(s.size) if y is None else y, np.minimum(1.0, LARGEST_PRODUCT / trial.t)
     )
-    if y is not None or not s.size:
+    if y is not None or not (s.size and estimate_duals):
         return state
     return problem.with_duals(
         trial, state.gradient, state.J, _least_squares(iteration, state), state.point.z

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from largeopt.core.functions import Functions
 from largeopt.core.jit import Floats, Ints, kernel, unsigned
+from largeopt.core.problem import Problem
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.methods.filter import Score
@@ -24,15 +24,20 @@ class Trial:
     t: Floats
     objective: float
     rows: Floats
-    violation: float
+    residual: Floats  # of the primal equations
     barrier: float  # over mu
+    terms: float = 0.0  # what else a subproblem adds to the objective
+
+    @cached_property
+    def violation(self) -> float:
+        return norm_one(self.residual)
 
     def score(self, mu: float) -> Score:
-        return Score(self.violation, self.objective + mu * self.barrier)
+        return Score(self.violation, self.objective + self.terms + mu * self.barrier)
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.objective + self.violation + self.barrier))
+        return bool(np.isfinite(self.objective + self.terms + self.violation + self.barrier))
 
 
 @dataclass(frozen=True)
@@ -70,19 +75,29 @@ class State:
 
 
 class BarrierProblem:
-    def __init__(self, functions: Functions, bounds: Bounds) -> None:
-        self.functions, self.bounds = functions, bounds
+    softness: Floats | float = 0.0  # see `NewtonSystem`
+
+    def __init__(self, program: Problem, bounds: Bounds | None = None) -> None:
+        self.program, self.functions = program, program.functions
+        self.bounds = bounds = bounds or Bounds.of(program)
         boxed = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
         self.damping = np.where(boxed[bounds.index], 0.0, DAMPING)
         self._damping_gradient = bounds.spread(self.damping)
 
     def trial(self, v: Floats, t: Floats) -> Trial:
         """Takes over `v` and `t`."""
-        bounds = self.bounds
-        logarithms = _settle(bounds.index, bounds.sign, bounds.value, v, t)
-        objective, rows = self.functions.values(v[: bounds.n])
-        violation = norm_one(rows - v[bounds.n :])
-        return Trial(v, t, objective, rows, violation, dot(self.damping, t) - logarithms)
+        barrier, n = self.settle(v, t), self.bounds.n
+        objective, rows = self.functions.values(v[:n])
+        return Trial(v, t, objective, rows, rows - v[n:], barrier)
+
+    def settle(self, v: Floats, t: Floats) -> float:
+        """Make v and t agree, and return the barrier's value over mu."""
+        logarithms = _settle(self.bounds.index, self.bounds.sign, self.bounds.value, v, t)
+        return dot(self.damping, t) - logarithms
+
+    def curvature(self, state: State) -> Floats | None:
+        """Of the trial's `terms`."""
+        return None
 
     def moved(self, point: Variables, direction: Variables, step: float) -> Trial:
         return self.trial(along(point.v, step, direction.v), along(point.t, step, direction.t))
@@ -93,7 +108,9 @@ class BarrierProblem:
 
     def with_duals(self, trial: Trial, gradient: Floats, J: Matrix, y: Floats, z: Floats) -> State:
         point = Variables(trial.v, y, trial.t, z)
-        return State(point, trial, gradient, J, self.bounds.errors(point, gradient, trial.rows, J))
+        return State(
+            point, trial, gradient, J, self.bounds.errors(point, gradient, trial.residual, J)
+        )
 
     def damped_errors(self, state: State, mu: float) -> Errors:
         return state.errors._replace(dual=along(state.errors.dual, mu, self._damping_gradient))

@@ -37,7 +37,7 @@ class Standing:
     def at(data: Quadratic, bounds: Bounds, point: Variables) -> "Standing":
         x = point.v[: bounds.n]
         gradient = data.derivatives(x)[0]
-        errors = bounds.errors(point, gradient, data.A.times(x), data.A)
+        errors = bounds.errors(point, gradient, data.A.times(x) - point.v[bounds.n :], data.A)
         return Standing(
             point,
             errors,

@@ -53,9 +53,8 @@ def warm_point(data: Quadratic, bounds: Bounds, earlier: Point) -> Variables:
     v = np.concatenate([x, rows]).clip(bounds.lower, bounds.upper)
     duals = np.maximum(bounds.sign * np.concatenate([z, y])[bounds.index], 0.0)
     point = Variables(v, y, bounds.distances(v), duals)
-    errors = bounds.errors(
-        point, data.derivatives(v[: bounds.n])[0], data.A.times(v[: bounds.n]), data.A
-    )
+    x, s = v[: bounds.n], v[bounds.n :]
+    errors = bounds.errors(point, data.derivatives(x)[0], data.A.times(x) - s, data.A)
     least = max(LEAST_WARM_DISTANCE, *map(norm_max, errors))
     t = np.maximum(point.t, least * least / np.maximum(duals, least))
     return Variables(v, y, t, np.maximum(duals, least * least / np.maximum(t, least)))
