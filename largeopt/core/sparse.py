@@ -135,6 +135,14 @@ class Matrix:
         indptr = np.searchsorted(source, self.pattern.indptr).astype(INDEX)
         return self.taken(Pattern(self.pattern.shape, indptr, self.pattern.indices[source]), source)
 
+    def diagonal(self) -> Floats:
+        pattern = self.pattern
+        return summed(
+            np.where(pattern.rows == pattern.indices, pattern.rows, -1),
+            self.values,
+            pattern.shape[0],
+        )
+
     def row_maxima(self) -> Floats:
         """The largest magnitude in each row."""
         out = np.zeros(self.pattern.shape[0])

@@ -30,7 +30,7 @@ NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from 
 def solve_convex(run: Run, method: Method) -> NoReturn:
     with run.clock("prepare"):
         attempts = [Chain(run.problem, minimization)]
-        if method.presolve and run.options.warm_start is None:
+        if method.presolve and run.warm_start is None:
             reduced = attempts[0].then(presolve)
             if reduced.problem is not attempts[0].problem:
                 attempts.insert(0, reduced)

@@ -53,6 +53,8 @@ class Run:
         self.problem, self.options, self.resources, self.log = problem, options, resources, log
         self.clock = resources.clock
         self.method_name = ""
+        earlier = options.warm_start
+        self.warm_start = Point(earlier.x, earlier.y, earlier.z) if earlier else None
         self.met_feasible_point = False
         self._least_error = np.inf
         self._history: list[Iteration] = []
@@ -67,10 +69,8 @@ class Run:
 
         A `phase` marks an auxiliary problem, whose points are not candidates for the result.
         """
-        options, earlier = self.options, self.options.warm_start
-        start = None
-        if earlier and not phase:
-            start = transform.apply(Point(earlier.x, earlier.y, earlier.z))
+        options = self.options
+        start = None if phase or self.warm_start is None else transform.apply(self.warm_start)
         self.method_name = self.method_name if phase else method.name
         self._least_error = np.inf
         self.log.heading(f"{phase or method.name}: {size_of(transform.problem)}")

@@ -55,7 +55,9 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
     relative = norm_max(row_products / row_size), norm_max(products / np.maximum(1.0, np.abs(x)))
     complementarity = max(relative) / dual_size
     if isinstance(problem.functions, Quadratic):  # the duality gap bounds the objective's error
-        gap = abs(row_products.sum()) + abs(products.sum()) + abs(dot(stationarity, x))
+        sums = pulls + abs(problem.functions.Q).symmetric_times(np.abs(x))
+        beyond_rounding = stationarity - stationarity.clip(-ULPS * sums, ULPS * sums)
+        gap = abs(row_products.sum()) + abs(products.sum()) + abs(dot(beyond_rounding, x))
         complementarity = max(complementarity, gap / max(1.0, abs(objective)))
 
     errors = (norm_max(violations), norm_max(stationarity) / dual_size, complementarity)

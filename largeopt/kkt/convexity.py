@@ -4,7 +4,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from largeopt.backends.registry import BuiltIn
-from largeopt.core.sparse import Matrix, Pattern, summed
+from largeopt.core.sparse import Matrix, Pattern
 from largeopt.kkt.planning import Request, augmented_plan
 from largeopt.kkt.system import Resources
 
@@ -12,9 +12,7 @@ SLACK = 1e-9  # the negative eigenvalue that is put down to rounding, with the d
 
 
 def is_semidefinite(upper: Matrix, resources: Resources) -> bool:
-    pattern, n = upper.pattern, upper.pattern.shape[0]
-    on_diagonal = pattern.rows == pattern.indices
-    diagonal = summed(pattern.rows[on_diagonal], upper.values[on_diagonal], n)
+    n, diagonal = upper.pattern.shape[0], upper.diagonal()
     others = abs(upper).symmetric_times(np.ones(n)) - np.abs(diagonal)
     if (others <= (1 + SLACK) * diagonal).all():
         return True

@@ -9,7 +9,8 @@ MERIT_MARGIN = 1e-8  # gamma_phi
 ARMIJO = 1e-8  # eta_phi
 MERIT_POWER, VIOLATION_POWER = 2.3, 1.1  # s_phi and s_theta, of the switching condition
 SHORTEST_STEP_SHARE = 0.05  # gamma_alpha
-VIOLATION_RANGE = 1e4  # around the first violation: above it no point, below it Armijo's rule
+LARGEST_VIOLATION = 1e4  # times the first violation, or 1
+SMALL_VIOLATION = 1e-4  # likewise: below it, Armijo's rule applies
 LARGEST_RISE = 1e5  # of the merit in one step, relative to its size
 ROUNDING = 10 * EPSILON
 
@@ -22,8 +23,8 @@ class Score:
 
 class Filter:
     def __init__(self, first_violation: float) -> None:
-        self._largest = VIOLATION_RANGE * max(1.0, first_violation)
-        self._small = max(1.0, first_violation) / VIOLATION_RANGE
+        self.largest_violation = LARGEST_VIOLATION * max(1.0, first_violation)
+        self._small = SMALL_VIOLATION * max(1.0, first_violation)
         self._entries: list[Score] = []
 
     def clear(self) -> None:
@@ -33,7 +34,7 @@ class Filter:
         self._entries.append(_with_margins(score))
 
     def admits(self, trial: Score) -> bool:
-        return trial.violation <= self._largest and all(
+        return trial.violation <= self.largest_violation and all(
             _improves(trial, entry) for entry in self._entries
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from largeopt.core.problem import Problem
 from largeopt.core.result import Status
-from largeopt.core.vectors import norm_max
+from largeopt.core.vectors import dot, norm_max
 from largeopt.methods.augmented_lagrangian.rules import Rule
 from largeopt.methods.augmented_lagrangian.subproblem import Estimate, InnerSolver, Subproblem
 from largeopt.methods.base import DIVERGED, Iterate, Stop
@@ -20,7 +20,7 @@ RUNAWAY = 1e3  # times the first violation, or 1: the subproblem seems to have n
 LARGEST_MULTIPLIER = 1e12
 LEAST_SIDE_MULTIPLIER, LARGEST_SIDE_FALL = 1e-12, 1e-3  # a side whose multiplier is 0 is forgotten
 LARGEST_PENALTY = 1e20
-NEGLIGIBLE_OBJECTIVE = 1e-7  # its gradient, relative to the multipliers: only the violation counts
+STATIONARY = 1e-6
 PATIENCE = 12  # outer iterations that do not lower the least error
 
 
@@ -51,7 +51,7 @@ def iterates(
             continue
         if diverged:
             raise Stop(Status.UNBOUNDED, "the iterates diverge", estimate.point)
-        verdict.review(iterate, estimate)
+        verdict.review(subproblem.pieces.problem, iterate, estimate)
         subproblem = _safeguarded(rule(subproblem, estimate), subproblem)
         inner.pose(subproblem)
 
@@ -94,17 +94,22 @@ class _Verdict:
         self._violation = self._least_error = np.inf
         self._idle = 0
 
-    def review(self, iterate: Iterate, estimate: Estimate) -> None:
+    def review(self, problem: Problem, iterate: Iterate, estimate: Estimate) -> None:
         stays = iterate.primal > max(STAYS * self._violation, self._tol)
         self._violation = iterate.primal
         self.inexactness = self.inexactness * TIGHTENING if stays else INEXACTNESS
         self._idle = 0 if iterate.error < 0.9 * self._least_error else self._idle + 1
         self._least_error = min(self._least_error, iterate.error)
-        _, y, z = estimate.point
-        stationary = norm_max(estimate.J.transpose_times(y) + z) <= NEGLIGIBLE_OBJECTIVE * norm_max(
-            y
-        )
+        stationary = _is_stationary(problem, estimate)
         if stays and (stationary or self._idle >= 2 * PATIENCE):
             raise Stop(Status.INFEASIBLE, "the violation cannot be lessened", estimate.point)
         if not stays and self._idle >= PATIENCE:
             raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")
+
+
+def _is_stationary(problem: Problem, estimate: Estimate) -> bool:
+    """Whether a step of the variables' own size would hardly change the weighted violation."""
+    (x, y, z), rows = estimate.point, estimate.rows
+    violation = dot(y, rows.clip(problem.row_lower, problem.row_upper) - rows)
+    change = dot(np.abs(estimate.J.transpose_times(y) + z), np.maximum(1.0, np.abs(x)))
+    return change < STATIONARY * violation

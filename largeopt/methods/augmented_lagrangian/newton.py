@@ -79,7 +79,7 @@ class Newton:
         barrier = Barrier(FIRST_WEIGHT, True, task.tol)
         self._iteration = iteration = Iteration(self._problem, task.resources, barrier)
         self._tiny_steps = 0
-        state = first_state(iteration, task.warm_start, estimate_duals=False)
+        state = first_state(iteration, task.warm_start)
         self._begin(state, state.point.y)
 
     def _begin(self, state: State, y: Floats, v: Floats | None = None) -> None:

@@ -27,7 +27,7 @@ LEAST_BOUNDARY_FRACTION = 0.99
 
 class Barrier:
     def __init__(self, mu: float, adaptive: bool, tol: float) -> None:
-        self.mu, self.tol = mu, tol
+        self.mu, self.tol, self._asked_tol = mu, tol, tol
         self._adaptive = adaptive
         self.free = adaptive
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
@@ -43,7 +43,7 @@ class Barrier:
 
     def review(self, state: State, stuck: bool) -> None:
         """Before a step. `stuck` says that the last one was too small to matter."""
-        if state.error(0.0) <= self.tol or (stuck and self.mu <= self.smallest):
+        if self._within(state, 0.0, self.tol) or (stuck and self.mu <= self.smallest):
             self.tol = max(self.tol / 10, 1e-30)  # the user's own problem needs more
         if not state.products.size:
             self.free = False
@@ -52,14 +52,19 @@ class Barrier:
         if self.free and not (progress and not stuck):
             self.hold(state)
         elif not self.free:
-            solved = stuck or state.error(self.mu) <= SOLVED * self.mu
+            solved = stuck or self._within(state, self.mu, SOLVED * self.mu)
             if solved and self._adaptive and progress and state.products.size and not stuck:
                 self.free = True
             while solved and not self.free and self.mu > self.smallest:
                 self.mu = max(self.smallest, min(LINEAR_FALL * self.mu, self.mu**SUPERLINEAR_FALL))
-                solved = state.error(self.mu) <= SOLVED * self.mu
+                solved = self._within(state, self.mu, SOLVED * self.mu)
         if self.free:
             self._errors.append(error)
+
+    def _within(self, state: State, mu: float, error: float) -> bool:
+        """Rounding may keep the other errors from following the products below the tolerance."""
+        others = max(state.primal_error, state.dual_error) <= max(error, self._asked_tol)
+        return others and state.pairing_error(mu) <= error
 
     def hold(self, state: State) -> None:
         self.free = False

@@ -13,12 +13,15 @@ from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
 from largeopt.methods.base import DIVERGED, Iterate, Stop
 from largeopt.methods.interior_point.barrier import Barrier
-from largeopt.methods.interior_point.line_search import NEARLY_FEASIBLE, Line, LineSearch, Step
+from largeopt.methods.interior_point.line_search import Line, LineSearch, Step
 from largeopt.methods.interior_point.state import BarrierProblem, State
 from largeopt.methods.interior_point.watchdog import Watchdog
 from largeopt.methods.primal_dual import NewtonSystem, Variables
 
 MOST_IDLE_STEPS = 40  # that change neither the objective nor the least error
+# Where minima are not isolated, Newton's steps wander among them and never settle. So idle steps
+# add a growing share of the Hessian's diagonal to it, as Marquardt does.
+DAMP_AFTER, DAMPING_GROWTH, DAMPING_RANGE = 5, 10.0, (1e-12, 1e-4)
 IDLE_CHANGE = 1e-11  # relative
 INEXACTNESS = 1e-4  # the part of an equation's error that a step may leave
 PROBE_INEXACTNESS = 1e-1  # the probing step only sets mu
@@ -26,6 +29,7 @@ PRIMAL_LEAD = 1e-2  # the primal equations are solved this much better than the 
 SOFT_GAIN = 0.9999  # the most of the optimality error that a step past the filter may leave
 MOST_SOFT_STEPS = 10
 CRAWL_STEPS, CRAWL_LENGTH, CRAWL_GAIN = 15, 0.1, 0.8  # so many, this short, leaving this much
+CRAWL_FEASIBLE = 1e-6  # a smaller violation is not what shortens them
 CORRECTED_REACH = 0.9  # of the probing step's length, which a corrected step must keep
 
 
@@ -40,6 +44,7 @@ class Iteration:
         self.state, self.last_step = state, Step(state, 0.0)
         self._violations: deque[float] = deque(maxlen=CRAWL_STEPS)
         self._least_error, self._idle_steps, self._soft_steps = np.inf, 0, 0
+        self._damping = 0.0
 
     def move(self, step: Step) -> None:
         old, new = self.state.trial, step.state.trial
@@ -52,10 +57,16 @@ class Iteration:
             self._least_error, self._idle_steps = min(error, self._least_error), 0
         elif not 0.5 * self.state.error(0.0) < error < 0.995 * self.state.error(0.0):
             self._idle_steps += 5 if step.tiny else 1
+        if changed:
+            self._damping = 0.0
+        elif self._idle_steps >= DAMP_AFTER:
+            self._damping = min(
+                max(DAMPING_GROWTH * self._damping, DAMPING_RANGE[0]), DAMPING_RANGE[1]
+            )
         self.state, self.last_step = step.state, step
         if not self._watchdog.watching:
             self._violations.append(new.violation)
-            if step.length > CRAWL_LENGTH or step.state.primal_error <= NEARLY_FEASIBLE:
+            if step.length > CRAWL_LENGTH or step.state.primal_error <= CRAWL_FEASIBLE:
                 self._violations.clear()
 
     @property
@@ -90,7 +101,7 @@ class Iteration:
         """Take a step, if there is an acceptable one."""
         barrier, mu = self.barrier, self.barrier.mu
         if not self._watchdog.watching:
-            barrier.review(self.state, self.last_step.tiny)
+            barrier.review(self.state, self.last_step.tiny or self._damping == DAMPING_RANGE[1])
         try:
             system = self._linearize()
             step = self._free_step(system) if barrier.free else None
@@ -111,7 +122,11 @@ class Iteration:
         hessian = self.problem.functions.hessian(state.point.v[: bounds.n], -state.point.y, 1.0)
         if not np.isfinite(norm_max(hessian.values)):  # as for x**1.5 at 0; it only shapes the step
             hessian = Matrix(hessian.pattern, np.nan_to_num(hessian.values, posinf=0.0, neginf=0.0))
-        extras = (self.problem.curvature(state), self.problem.softness)
+        curvature = self.problem.curvature(state)
+        if self._damping:
+            curvature = np.zeros(state.point.v.size) if curvature is None else curvature
+            curvature[: bounds.n] += self._damping * np.abs(hessian.diagonal()[: bounds.n])
+        extras = (curvature, self.problem.softness)
         return NewtonSystem(self.kkt, bounds, state.point, hessian, state.J, *extras)
 
     def _accuracy(self, share: float) -> tuple[float, float]:

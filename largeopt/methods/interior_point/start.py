@@ -34,9 +34,7 @@ def relaxed(problem: Problem, tol: float) -> Problem:
     )
 
 
-def first_state(
-    iteration: Iteration, warm_start: Point | None, estimate_duals: bool = True
-) -> State:
+def first_state(iteration: Iteration, warm_start: Point | None) -> State:
     problem, bounds = iteration.problem, iteration.problem.bounds
     margin, n = WARM_MARGIN if warm_start else MARGIN, bounds.n
     x = warm_start.x if warm_start else problem.program._start()
@@ -54,7 +52,7 @@ def first_state(
     state = problem.state(
         trial, np.zeros(s.size) if y is None else y, np.minimum(1.0, LARGEST_PRODUCT / trial.t)
     )
-    if y is not None or not (s.size and estimate_duals):
+    if y is not None or not s.size:
         return state
     return problem.with_duals(
         trial, state.gradient, state.J, _least_squares(iteration, state), state.point.z

@@ -28,6 +28,8 @@ class Watchdog:
         if self._start is None:
             self._start, self._count = line, 0
         start, step = self._start, self._search.unchecked(line)
+        if step and step.state.trial.violation > self._search.filter.largest_violation:
+            return self.give_up()
         if step and self._search.accepts(start, start.longest, step.state.trial):
             self._start, self._count = None, 0
         elif step and self._count < TRUSTED_STEPS:
