@@ -38,6 +38,10 @@ def _row(workers: list[Worker], case: Case, limit: float, race: bool, reuse: boo
     return row
 
 
+def _named(case: Case, patterns: str) -> bool:
+    return any(fnmatch(case.name, pattern) for pattern in patterns.split(","))
+
+
 @click.command(help=__doc__)
 @click.argument("set_name", metavar="SET")
 @click.option(
@@ -47,6 +51,7 @@ def _row(workers: list[Worker], case: Case, limit: float, race: bool, reuse: boo
     help=f"Comma-separated: largeopt[:BACKEND[:METHOD]], peers, {', '.join(PEERS)}.",
 )
 @click.option("--only", default="*", help="Comma-separated patterns of file names.")
+@click.option("--skip", default="", help="Likewise, those to leave out.")
 @click.option("--time-limit", default=300.0, show_default=True, help="Seconds for each solve.")
 @click.option("--shuffle", type=int, help="Permute and rescale each LP or QP with this seed.")
 @click.option("--race", is_flag=True, help="Stop a peer once it is slower than another was.")
@@ -55,14 +60,14 @@ def main(
     set_name: str,
     solvers: str,
     only: str,
+    skip: str,
     time_limit: float,
     shuffle: int | None,
     race: bool,
     reuse_peers: bool,
 ) -> None:
     names = solvers.replace("peers", ",".join(PEERS)).split(",")
-    patterns = only.split(",")
-    chosen = [c for c in cases(set_name, shuffle) if any(fnmatch(c.name, p) for p in patterns)]
+    chosen = [c for c in cases(set_name, shuffle) if _named(c, only) and not _named(c, skip)]
     workers = [Worker(name) for name in names]
     click.echo(table.header(names))
     rows = []

@@ -35,6 +35,12 @@ class Case:
 
 def cases(set_name: str, shuffle: int | None = None) -> list[Case]:
     folder = PROBLEMS / set_name
+    if set_name.startswith("degenerate-"):
+        folder = CACHE / set_name
+        if not (folder / "reference.csv").exists():
+            from bench.degenerate import write_family
+
+            write_family(int(set_name.removeprefix("degenerate-")), folder)
     with (folder / "reference.csv").open(newline="") as file:
         return [
             Case(

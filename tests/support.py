@@ -23,6 +23,20 @@ def hs71():
     return model
 
 
+def stated(objective, start, rows=lambda x: (), **bounds):
+    model = lo.Model()
+    x = model.variables(len(start), start=start, name="x", **bounds)
+    model.minimize(objective(x))
+    for k, row in enumerate(rows(x)):
+        model.constrain(row, name=f"row{k}")
+    return model
+
+
+def assert_optimal(result, x, tol=1e-6):
+    assert result.status == "optimal", result.message
+    np.testing.assert_allclose(result.x, x, atol=tol)
+
+
 def planted(seed, m=8, n=12, quadratic=False, density=0.3):
     """An LP or QP with every kind of row and bound, built around a solution; and its objective."""
     random = np.random.default_rng(seed)

@@ -12,6 +12,7 @@ from largeopt.core.vectors import dot, norm_max
 from largeopt.transforms.fixing import has_no_interior
 
 ULPS = 8 * EPSILON
+GAP_WEIGHT = 0.01  # of a general problem's duality gap
 LARGEST_NOISE = 5e-6  # a larger dual residual is never put down to rounding
 
 
@@ -58,7 +59,9 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
         sums = pulls + abs(problem.functions.Q).symmetric_times(np.abs(x))
         beyond_rounding = stationarity - stationarity.clip(-ULPS * sums, ULPS * sums)
         gap = abs(row_products.sum()) + abs(products.sum()) + abs(dot(beyond_rounding, x))
-        complementarity = max(complementarity, gap / max(1.0, abs(objective)))
+    else:  # many small products can add up to a poor objective
+        gap = GAP_WEIGHT * (row_products.sum() + products.sum())
+    complementarity = max(complementarity, gap / max(1.0, abs(objective)))
 
     errors = (norm_max(violations), norm_max(stationarity) / dual_size, complementarity)
     if not np.isfinite(objective + sum(errors) + dual_size):

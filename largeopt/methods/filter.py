@@ -9,8 +9,8 @@ MERIT_MARGIN = 1e-8  # gamma_phi
 ARMIJO = 1e-8  # eta_phi
 MERIT_POWER, VIOLATION_POWER = 2.3, 1.1  # s_phi and s_theta, of the switching condition
 SHORTEST_STEP_SHARE = 0.05  # gamma_alpha
-LARGEST_VIOLATION = 1e4  # times the first violation, or 1
-SMALL_VIOLATION = 1e-4  # likewise: below it, Armijo's rule applies
+LARGEST_VIOLATION, VIOLATION_GROWTH = 1e4, 100.0  # or this times the first one, if that is more
+SMALL_VIOLATION = 1e-4  # times the first violation, or 1: below it, Armijo's rule applies
 LARGEST_RISE = 1e5  # of the merit in one step, relative to its size
 ROUNDING = 10 * EPSILON
 
@@ -23,7 +23,7 @@ class Score:
 
 class Filter:
     def __init__(self, first_violation: float) -> None:
-        self.largest_violation = LARGEST_VIOLATION * max(1.0, first_violation)
+        self.largest_violation = max(LARGEST_VIOLATION, VIOLATION_GROWTH * first_violation)
         self._small = SMALL_VIOLATION * max(1.0, first_violation)
         self._entries: list[Score] = []
 

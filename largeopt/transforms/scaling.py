@@ -29,7 +29,7 @@ class Scaling(Transform):
             Q, A = old.Q.scaled(objective * columns, columns), old.A.scaled(rows, columns)
             functions = Quadratic(Q, objective * columns * old.c, A, objective * old.offset)
         else:
-            functions = _Scaled(old, objective, rows)
+            functions = Scaled(old, objective, rows)
         self.problem = assemble(
             functions,
             *(problem.lower / columns, problem.upper / columns),
@@ -62,7 +62,7 @@ def power_of_two(scale: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Scaled:
+class Scaled:
     inner: Functions
     objective: float
     rows: Floats

@@ -2,21 +2,11 @@ import numpy as np
 import pytest
 
 import largeopt as lo
-from tests.support import HS71_OBJECTIVE, HS71_X, HS71_Y, hs71
+from tests.support import HS71_OBJECTIVE, HS71_X, HS71_Y, assert_optimal, hs71, stated
 
 
 def solved(objective, start, rows=lambda x: (), backend="auto", method="interior-point", **bounds):
-    model = lo.Model()
-    x = model.variables(len(start), start=start, name="x", **bounds)
-    model.minimize(objective(x))
-    for k, row in enumerate(rows(x)):
-        model.constrain(row, name=f"row{k}")
-    return lo.solve(model, method, backend)
-
-
-def assert_optimal(result, x, tol=1e-6):
-    assert result.status == "optimal", result.message
-    np.testing.assert_allclose(result.x, x, atol=tol)
+    return lo.solve(stated(objective, start, rows, **bounds), method, backend)
 
 
 @pytest.mark.parametrize(

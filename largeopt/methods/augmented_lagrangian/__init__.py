@@ -39,7 +39,7 @@ INNER_SOLVERS: dict[str, Callable[[Subproblem, Task], InnerSolver]] = {
     "newton": Newton,
     "quasi-newton": ProjectedQuasiNewton,
 }
-STIFF_START = 1e3  # Newton's steps on quadratic terms do not mind a large penalty,
+STIFF_START = 1e8  # Newton's steps on quadratic terms do not mind a large penalty,
 GENTLE_START = 10.0  # but all others do
 
 

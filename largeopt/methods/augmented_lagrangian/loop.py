@@ -14,13 +14,15 @@ from largeopt.methods.augmented_lagrangian.subproblem import Estimate, InnerSolv
 from largeopt.methods.base import DIVERGED, Iterate, Stop
 
 INEXACTNESS = 1.0  # times the violation: below this error, the subproblem is not what holds us back
+SMOOTH_INEXACTNESS = 0.1  # a smooth term's multiplier is far more sensitive to the error
 TIGHTENING = 0.1  # of that, each time the violation stays
 STAYS = 0.5  # of the violation before
+EAGER_STAYS = 4  # after so many in a row, subproblems are solved in earnest
 RUNAWAY = 1e3  # times the first violation, or 1: the subproblem seems to have no minimum
 LARGEST_MULTIPLIER = 1e12
 LEAST_SIDE_MULTIPLIER, LARGEST_SIDE_FALL = 1e-12, 1e-3  # a side whose multiplier is 0 is forgotten
 LARGEST_PENALTY = 1e20
-STATIONARY = 1e-6
+STATIONARY = 1e-6  # relative gradient of the violation at which it is given up
 PATIENCE = 12  # outer iterations that do not lower the least error
 
 
@@ -29,34 +31,31 @@ def iterates(
 ) -> Iterator[Iterate]:
     estimate = inner.estimate()
     yield (iterate := _report(subproblem, estimate, 0, 0))
-    verdict, runaway = _Verdict(tol), RUNAWAY * max(1.0, iterate.primal)
+    verdict, runaway = _Verdict(tol, subproblem.pieces.term is None), RUNAWAY * max(1.0, iterate.primal)
     for outer in count(1):
-        start, violation = estimate, 0.0
+        start = estimate
         for steps in count(1):
             moved, estimate = inner.advance(), inner.estimate()
             yield (iterate := _report(subproblem, estimate, outer, steps))
-            violation = norm_max(estimate.violations)
-            enough = verdict.inexactness * violation if inner_tol is None else inner_tol
+            solved = (
+                verdict.suffices(estimate) if inner_tol is None else estimate.error <= inner_tol
+            )
+            ran_away = min(norm_max(estimate.violations), iterate.primal) > runaway
             diverged = norm_max(estimate.point.x) > DIVERGED
-            if (
-                diverged
-                or not moved
-                or estimate.error <= enough
-                or min(violation, iterate.primal) > runaway
-            ):
+            if solved or ran_away or diverged or not moved:
                 break
-        if min(violation, iterate.primal) > runaway:
+        if ran_away:
             subproblem, estimate = _stiffer(subproblem, rule.growth), start
-            inner.pose(subproblem, start)
+            inner.pose(subproblem, verdict.inexactness, start)
             continue
         if diverged:
             raise Stop(Status.UNBOUNDED, "the iterates diverge", estimate.point)
         verdict.review(subproblem.pieces.problem, iterate, estimate)
         subproblem = _safeguarded(rule(subproblem, estimate), subproblem)
-        inner.pose(subproblem)
+        inner.pose(subproblem, verdict.inexactness)
 
 
-def violation_of(problem: Problem, estimate: Estimate) -> float:
+def _violation(problem: Problem, estimate: Estimate) -> float:
     excess = np.maximum(problem.row_lower - estimate.rows, estimate.rows - problem.row_upper)
     return float(excess.max(initial=0.0))
 
@@ -65,7 +64,7 @@ def _report(subproblem: Subproblem, estimate: Estimate, outer: int, inner: int) 
     return Iterate(
         lambda: estimate.point,
         estimate.objective,
-        violation_of(subproblem.pieces.problem, estimate),
+        _violation(subproblem.pieces.problem, estimate),
         *(estimate.dual, estimate.complementarity, estimate.step, estimate.shift),
         outer=outer,
         inner=inner,
@@ -89,15 +88,25 @@ def _safeguarded(new: Subproblem, old: Subproblem) -> Subproblem:
 class _Verdict:
     """Whether the outer iterations get anywhere."""
 
-    def __init__(self, tol: float) -> None:
-        self.inexactness, self._tol = INEXACTNESS, tol
+    def __init__(self, tol: float, quadratic: bool) -> None:
+        self._loosest = INEXACTNESS if quadratic else SMOOTH_INEXACTNESS
+        self.inexactness, self._tol = self._loosest, tol
         self._violation = self._least_error = np.inf
-        self._idle = 0
+        self._idle = self._stays = 0
+        self._eager = quadratic
+
+    def suffices(self, estimate: Estimate) -> bool:
+        """At first it is enough that the violations are known: the multipliers need no more."""
+        if self._eager and estimate.residual <= estimate.violations.sum():
+            return True
+        return estimate.error <= self.inexactness * min(1.0, norm_max(estimate.violations))
 
     def review(self, problem: Problem, iterate: Iterate, estimate: Estimate) -> None:
         stays = iterate.primal > max(STAYS * self._violation, self._tol)
         self._violation = iterate.primal
-        self.inexactness = self.inexactness * TIGHTENING if stays else INEXACTNESS
+        self._stays = self._stays + 1 if stays else 0
+        self._eager &= self._stays < EAGER_STAYS
+        self.inexactness = self._loosest * TIGHTENING ** max(0, self._stays - EAGER_STAYS)
         self._idle = 0 if iterate.error < 0.9 * self._least_error else self._idle + 1
         self._least_error = min(self._least_error, iterate.error)
         stationary = _is_stationary(problem, estimate)

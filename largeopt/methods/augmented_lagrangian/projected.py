@@ -42,7 +42,9 @@ class ProjectedQuasiNewton:
         start = task.warm_start.x if task.warm_start else self._problem._start()
         self._begin(start.clip(self._problem.lower, self._problem.upper))
 
-    def pose(self, subproblem: Subproblem, start: Estimate | None = None) -> None:
+    def pose(
+        self, subproblem: Subproblem, inexactness: float, start: Estimate | None = None
+    ) -> None:
         if not np.array_equal(subproblem.penalties, self._subproblem.penalties):
             self._inverse.clear()
         self._subproblem = subproblem
@@ -56,11 +58,8 @@ class ProjectedQuasiNewton:
         subproblem, problem, pieces = self._subproblem, self._problem, self._subproblem.pieces
         objective, rows = problem.functions.values(x)
         gradient, J = problem.functions.derivatives(x)
-        multipliers, penalties = (
-            subproblem.multipliers[: rows.size],
-            subproblem.penalties[: rows.size],
-        )
-        shifted = rows - multipliers / penalties
+        penalties = subproblem.penalties[: rows.size]
+        shifted = rows - subproblem.multipliers[: rows.size] / penalties
         y = penalties * (shifted.clip(problem.row_lower, problem.row_upper) - shifted)
         v = np.append(x, rows)
         sides = subproblem.sides_at(v)
@@ -116,14 +115,16 @@ class ProjectedQuasiNewton:
         point, error = Point(x, here.y, here.slopes - unbalanced), norm_max(unbalanced)
         multipliers, violations = self._subproblem.estimates(here.v, here.y)
         return Estimate(
-            *(
-                point,
-                here.objective,
-                here.v[x.size :],
-                here.gradient,
-                here.J,
-                multipliers,
-                violations,
-            ),
-            *(error, error, norm_max(violations[m:]), self._step, 0.0, None),
+            point=point,
+            objective=here.objective,
+            rows=here.v[x.size :],
+            gradient=here.gradient,
+            J=here.J,
+            multipliers=multipliers,
+            violations=violations,
+            error=error,
+            residual=error,
+            dual=error,
+            complementarity=norm_max(violations[m:]),
+            step=self._step,
         )

@@ -9,7 +9,6 @@ from largeopt.core.vectors import norm_max
 from largeopt.methods.augmented_lagrangian.subproblem import Estimate, Subproblem, Update
 
 REQUIRED_GAIN = 0.25  # the most of the violation that an outer iteration may leave, after Powell
-SINGLE_GAIN = 0.25
 LARGEST_FLETCHER_GROWTH = 100.0  # a tiny first-order step would else raise a penalty without limit
 
 
@@ -34,7 +33,7 @@ class Single(Rule):
 
     def __call__(self, subproblem: Subproblem, estimate: Estimate) -> Subproblem:
         before, self._violation = self._violation, norm_max(estimate.violations)
-        growth = self.growth if self._violation > SINGLE_GAIN * before else 1.0
+        growth = self.growth if self._violation > REQUIRED_GAIN * before else 1.0
         return Subproblem(
             subproblem.pieces, self._update(subproblem, estimate), growth * subproblem.penalties
         )

@@ -10,6 +10,7 @@ inequality is a piece of its own, with a smooth term. Vectors over pieces hold t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import dot
 from largeopt.methods.augmented_lagrangian.terms import Shape, Term
 from largeopt.methods.primal_dual import Bounds
 
@@ -41,24 +43,33 @@ class Subproblem:
     pieces: Pieces
     multipliers: Floats
     penalties: Floats
+    weight: float = 1.0  # of the whole function
 
     def sides_at(self, v: Floats) -> Shape:
         """`v` holds the variables and then the rows."""
         term, m = self.pieces.term, self.pieces.m
         if term is None:
             return NO_SIDES
-        return term(self.pieces.sides.distances(v), self.multipliers[m:], self.penalties[m:])
+        shape = term(self.pieces.sides.distances(v), self.multipliers[m:], self.penalties[m:])
+        return Shape(*(self.weight * part for part in shape))
+
+    @cached_property
+    def softness(self) -> Floats:
+        return self.pieces.quadratic / (self.weight * self.penalties[: self.pieces.m])
+
+    @cached_property
+    def centre(self) -> Floats:
+        """A row's residual is `softness * (centre - y)`."""
+        return self.weight * self.multipliers[: self.pieces.m]
 
     def quadratic_value(self, y: Floats) -> float:
-        """Of the rows' pieces, where `y = multiplier - penalty * r`."""
-        m, old = self.pieces.m, self.multipliers[: self.pieces.m]
-        return float((self.pieces.quadratic * (y - old) * (y + old) / self.penalties[:m]).sum() / 2)
+        return dot(self.softness * (y - self.centre), y + self.centre) / 2
 
     def estimates(self, v: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Each piece's first-order multiplier, and its violation of feasibility or slackness."""
-        pieces, m = self.pieces, self.pieces.m
+        pieces = self.pieces
         y, pull, t = y * pieces.quadratic, self.sides_at(v).pull, pieces.sides.distances(v)
-        rows = np.abs(y - self.multipliers[:m]) / self.penalties[:m]
+        rows = self.softness * np.abs(y - self.centre)
         return np.append(y, pull), np.append(rows, np.maximum(-t, pull * t))
 
 
@@ -74,15 +85,18 @@ class Estimate:
     multipliers: Floats
     violations: Floats
     error: float
+    residual: float  # the part of that error which keeps `violations` from being the true ones
     dual: float
     complementarity: float
     step: float
-    shift: float
-    resume: Any  # for the solver that made this, to come back here
+    shift: float = 0.0
+    resume: Any = None  # for the solver that made this, to come back here
 
 
 class InnerSolver(Protocol):
-    def pose(self, subproblem: Subproblem, start: Estimate | None = None) -> None:
+    def pose(
+        self, subproblem: Subproblem, inexactness: float, start: Estimate | None = None
+    ) -> None:
         """Turn to another subproblem, from the latest point or from an earlier one."""
 
     def advance(self) -> bool:

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from largeopt.core.vectors import dot
+from largeopt.core.vectors import dot, norm_one
 from largeopt.methods.interior_point.state import State
 from largeopt.methods.primal_dual import Variables, gap_after, step_to_boundary
 
@@ -21,17 +21,19 @@ REMEMBERED_ERRORS = 10
 PROGRESS = 0.9999
 HELD_SHARE = 0.8  # of the mean product, when mu stops being free
 CENTERING_RANGE = (1e-6, 100.0)
-LEAST_SHARE = 1e-3  # of the other errors: a mu far below them jams the steps at the bounds
 LEAST_BOUNDARY_FRACTION = 0.99
 
 
 class Barrier:
-    def __init__(self, mu: float, adaptive: bool, tol: float) -> None:
+    """mu is at least `gap_share` of what the violation adds to the duality gap, for each pair."""
+
+    def __init__(self, mu: float, adaptive: bool, tol: float, gap_share: float = 0.0) -> None:
         self.mu, self.tol, self._asked_tol = mu, tol, tol
         self._adaptive = adaptive
         self.free = adaptive
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
         self._largest = 0.0
+        self.gap_share = gap_share
 
     @property
     def smallest(self) -> float:
@@ -80,7 +82,17 @@ class Barrier:
 
     def _clipped(self, state: State, mu: float) -> float:
         self._largest = self._largest or 1e3 * state.mean_product
-        mu = max(
-            mu, min(LEAST_SHARE * max(state.primal_error, state.dual_error), state.mean_product)
-        )
-        return float(np.clip(mu, self.smallest, max(self._largest, self.smallest)))
+        return max(min(float(mu), self._largest), self.smallest, self.least(state))
+
+    def least(self, state: State) -> float:
+        """Products far below what the violation adds to the duality gap would jam the steps."""
+        if not self.gap_share:
+            return 0.0
+        rows, point = state.trial.rows, state.point
+        violation = rows - point.v[point.v.size - rows.size :]
+        return self.gap_share * norm_one(point.y * violation) / max(1, point.t.size)
+
+    def restart(self) -> None:
+        """For another problem: the errors so far say nothing about it."""
+        self.free = self._adaptive
+        self._errors.clear()
