@@ -55,11 +55,13 @@ def refine(
     solve: Callable[[Floats], Floats],
     rhs: Floats,
     tolerances: tuple[float, float],
+    leeway: Floats,
 ) -> Refined:
-    """`tolerances` are those of the first block row and of the second."""
+    """`tolerances` are those of the first block row and of the second, each row's times `leeway`."""
     first, tolerances = solve(rhs), (float(tolerances[0]), float(tolerances[1]))
     first_residual, weights = equations.times(first)
-    error = _weigh(rhs, equations.hessian.pattern.shape[0], tolerances, first_residual, weights)
+    first_row = equations.hessian.pattern.shape[0]
+    error = _weigh(rhs, first_row, tolerances, leeway, first_residual, weights)
     solution, residual = first, first_residual
     basis: list[tuple[Floats, Floats]] = []
     slow_steps = 0
@@ -96,14 +98,13 @@ def _add(factor: float, vector: Floats, out: Floats) -> None:
 
 @kernel
 def _weigh(
-    rhs: Floats, first_row: int, tolerances: tuple[float, float], product: Floats, magnitude: Floats
+    rhs: Floats, first_row: int, tolerances: tuple[float, float], leeway: Floats, product: Floats, magnitude: Floats
 ) -> float:
     """Turn `magnitude` into weights and `product` into the weighted residual; return its size."""
     largest = total = 0.0
     for i in range(rhs.size):
-        magnitude[i] = 1.0 / (
-            (tolerances[0] if i < first_row else tolerances[1]) + ROUNDING * magnitude[i]
-        )
+        tolerance = leeway[i] * (tolerances[0] if i < first_row else tolerances[1])
+        magnitude[i] = 1.0 / (tolerance + ROUNDING * magnitude[i])
         product[i] = (rhs[i] - product[i]) * magnitude[i]
         largest = max(largest, abs(product[i]))
         total += product[i]

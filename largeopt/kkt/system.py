@@ -16,7 +16,7 @@ from largeopt.backends.base import Backend
 from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats, Mask
 from largeopt.core.sparse import Matrix
-from largeopt.core.vectors import dot, norm_max
+from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.kkt.planning import Plan, Request, augmented_plan, cheapest_plan
 from largeopt.kkt.refinement import Equations, Refined, refine
 from largeopt.kkt.regularization import Breakdown, Regularization
@@ -26,6 +26,7 @@ STALLED = 30.0  # times the tolerance
 WORTHWHILE = 0.5  # what a new static regularization may leave of a stalled residual
 MANY_STEPS = 2  # of refinement: the next matrix gets another static regularization
 MOST_STALLS = 2  # matrices in a row, before a costlier factorization takes over
+OUTLIER = 10.0  # times the mean multiplier, or 1
 LEAST_CURVATURE = 1e-11  # stands in for the inertia where a backend does not know it
 
 
@@ -57,14 +58,24 @@ class KKTSystem:
     def steps_per_factorization(self) -> float:
         return self._plan.steps_per_factorization
 
-    def factorize(self, hessian: Matrix, jacobian: Matrix, sigma: Floats, d: Floats) -> None:
-        """Factorize with the least shift that gives the inertia of a minimum."""
+    def factorize(
+        self, hessian: Matrix, jacobian: Matrix, sigma: Floats, d: Floats, y: Floats | None = None
+    ) -> None:
+        """Factorize with the least shift that gives the inertia of a minimum.
+
+        An error in a row costs its multiplier `y`. So a row with an outsize one gets less static
+        regularization and a tighter tolerance. If all are large, the rows are dependent instead.
+        """
         request, patterns = self._request, (hessian.pattern, jacobian.pattern)
         if request is None or (request.hessian, request.jacobian) != patterns:
             backend, threads = self._resources.backend, self._resources.threads
             self._request = Request(*patterns, self._convex, backend, threads, self._free)
             with self._clock("analyze"):
                 self._adopt(cheapest_plan(self._request))
+        self._leeway = np.ones(self._first_row + d.size)
+        if y is not None:
+            usual = OUTLIER * max(1.0, norm_one(y) / max(1, y.size))
+            self._leeway[self._first_row :] = usual / np.maximum(np.abs(y), usual)
         self._diagonal = np.concatenate([sigma, np.zeros(self._first_row - self._n), -d])
         self._equations = Equations(hessian, jacobian, self._diagonal)
         self._regularization.start_afresh()
@@ -143,10 +154,13 @@ class KKTSystem:
         self._equations = equations = replace(self._equations, diagonal=diagonal)
         values, self._elimination = self._plan.form.assemble(
             *(equations.hessian, equations.jacobian),
-            *(diagonal + regularization.static * self._signs, regularization.margin),
+            *(diagonal + self._static(), regularization.margin),
         )
         with self._clock("factorize"):
             return self._factors.factorize(values)
+
+    def _static(self) -> Floats:
+        return self._regularization.static * self._signs * self._leeway
 
     def _substitute(self, rhs: Floats) -> Floats:
         form, elimination = self._plan.form, self._elimination
@@ -157,7 +171,7 @@ class KKTSystem:
 
     def _refined(self, rhs: Floats, tolerances: tuple[float, float]) -> Refined:
         def attempt() -> Refined:
-            return refine(self._equations, self._substitute, rhs, tolerances)
+            return refine(self._equations, self._substitute, rhs, tolerances, self._leeway)
 
         best = attempt()
         if not best.steps or best.error == np.inf or self._stalled:
@@ -195,7 +209,7 @@ class KKTSystem:
 
     def _blame(self, refined: Refined) -> int:
         """-1 if the static regularization explains the first residual, and 1 if rounding does."""
-        explained = self._regularization.static * self._signs * refined.first_solution
+        explained = self._static() * refined.first_solution
         rest = refined.first_residual - explained * refined.weights
         return 1 if norm_max(rest) > 0.5 * norm_max(refined.first_residual) else -1
 

@@ -122,7 +122,7 @@ class NewtonSystem:
         self._softness = softness
         self._d = bounds.inequality / np.maximum(sigma[bounds.n :], 1 / FREE_ROW)
         self._has_inequalities = bool(self._d.any())
-        kkt.factorize(hessian, J, sigma[: bounds.n], self._d + softness)
+        kkt.factorize(hessian, J, sigma[: bounds.n], self._d + softness, point.y)
 
     def direction(
         self, errors: Errors, pairing: Floats, tolerances: tuple[float, float] | None = None

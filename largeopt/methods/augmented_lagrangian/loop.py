@@ -97,7 +97,8 @@ class _Verdict:
 
     def suffices(self, estimate: Estimate) -> bool:
         """At first it is enough that the violations are known: the multipliers need no more."""
-        if self._eager and estimate.residual <= estimate.violations.sum():
+        total = estimate.violations.sum()
+        if self._eager and total > 0.0 and estimate.residual <= total:
             return True
         return estimate.error <= self.inexactness * min(1.0, norm_max(estimate.violations))
 
@@ -109,8 +110,9 @@ class _Verdict:
         self.inexactness = self._loosest * TIGHTENING ** max(0, self._stays - EAGER_STAYS)
         self._idle = 0 if iterate.error < 0.9 * self._least_error else self._idle + 1
         self._least_error = min(self._least_error, iterate.error)
-        stationary = _is_stationary(problem, estimate)
-        if stays and (stationary or self._idle >= 2 * PATIENCE):
+        if self._eager and self._idle >= PATIENCE:
+            self._eager, self._idle = False, 0
+        if stays and (_is_stationary(problem, estimate) or self._idle >= 2 * PATIENCE):
             raise Stop(Status.INFEASIBLE, "the violation cannot be lessened", estimate.point)
         if not stays and self._idle >= PATIENCE:
             raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")

@@ -3,6 +3,9 @@
 As in Algorithm NCL (Ma, Judd, Orban and Saunders), each row's residual r is an unknown of its own,
 so a step is judged by the filter and not by the stiff penalty. Its optimality condition
 `r = (multiplier - y) / penalty` is linear and eliminates it, which adds 1/penalty to D.
+
+Smooth terms and rows that stay violated would jam the filter. Steps are then judged by Gill and
+Robinson's primal-dual augmented Lagrangian, for which the same direction descends.
 """
 
 from dataclasses import replace
@@ -25,7 +28,7 @@ from largeopt.transforms.scaling import Scaled
 
 RESTORED = 1e-3  # times the tolerance: a smaller residual is not what blocks a step
 MOST_TINY_STEPS = 3
-MERIT = 0
+PULL_RANGE = (0.9, 10.0)  # of a smooth row's y over its term's pull: a lagging y jams the steps
 GAP_SHARE = 0.1  # see `Barrier`
 NEAR_LEAST = 10.0  # times the least mu: such products are as small as this subproblem needs
 LARGEST_DUAL, DUAL_SLACK = 1e4, 100.0  # the duals are scaled back when this many times too large
@@ -73,12 +76,16 @@ class _SoftProblem(BarrierProblem):
         return self.trial(*(along(point[k], step, direction[k]) for k in (0, 2, 1)))
 
     def with_duals(self, trial: Trial, gradient: Floats, J: Matrix, y: Floats, z: Floats) -> State:
+        if self._pieces.term is None:
+            return super().with_duals(trial, gradient, J, y, z)
+        pulls = self._pieces.sides.spread(self.subproblem.sides_at(trial.v).pull)
+        limits = np.sort(np.outer(PULL_RANGE, pulls[self.bounds.n :]), axis=0)
+        y = np.where(self._pieces.quadratic, y, y.clip(*limits))
         state = super().with_duals(trial, gradient, J, y, z)
-        if (curvature := self.curvature(state)) is not None:
-            dual = state.errors.dual
-            dual -= self._pieces.sides.spread(self.subproblem.sides_at(trial.v).pull)
-            rounding = 4 * EPSILON * np.abs(trial.v) * curvature  # which no step mends
-            dual -= dual.clip(-rounding, rounding)
+        dual = state.errors.dual
+        dual -= pulls
+        rounding = 4 * EPSILON * np.abs(trial.v) * self.curvature(state)  # which no step mends
+        dual -= dual.clip(-rounding, rounding)
         return state
 
     def curvature(self, state: State) -> Floats | None:
@@ -107,9 +114,7 @@ class Newton:
         self._iteration = Iteration(self._problem, task.resources, barrier)
         self._weight, self._tiny_steps = 1.0, 0
         state = first_state(self._iteration, task.warm_start)
-        pulls = self._pieces.sides.spread(subproblem.sides_at(state.point.v).pull)
-        y = self._pieces.quadratic * state.point.y + pulls[self._pieces.held.n :]
-        self._begin(state.point._replace(y=y), state.gradient, state.J)
+        self._begin(state.point, state.gradient, state.J)
 
     def _begin(self, point: Variables, gradient: Floats, J: Matrix) -> None:
         trial = self._problem.trial(point.v.copy(), point.t.copy(), point.y)
@@ -120,7 +125,7 @@ class Newton:
     ) -> None:
         state, weight = (self._iteration.state, self._weight) if start is None else start.resume
         self._subproblem, self._tiny_steps = subproblem, 0
-        if MERIT == 3 and inexactness < 1: self._problem.by_merit = True
+        self._problem.by_merit |= inexactness < 1.0
         self._iteration.barrier.gap_share = GAP_SHARE * inexactness
         self._reweigh(state.point, state, weight)
         self._iteration.barrier.restart()
@@ -138,7 +143,6 @@ class Newton:
         if iteration.is_idle or self._tiny_steps >= MOST_TINY_STEPS:
             return False
         if norm_max(iteration.state.point.y) > DUAL_SLACK * LARGEST_DUAL:
-            if MERIT == 2: self._problem.by_merit = True
             self._reweigh(iteration.state.point, iteration.state, self._weight)
         moved = (not iteration.crawls and iteration.advance()) or self._restore()
         self._tiny_steps = self._tiny_steps + 1 if iteration.last_step.tiny else 0
@@ -149,7 +153,6 @@ class Newton:
         state, n, quadratic = self._iteration.state, self._pieces.held.n, self._pieces.quadratic
         if state.primal_error <= RESTORED * self._tol:
             return False
-        if MERIT == 1: self._problem.by_merit = True
         v = state.point.v.copy()
         penalties = self._weight * self._subproblem.penalties[: quadratic.size]
         v[n:] = np.where(quadratic, v[n:], state.trial.rows)

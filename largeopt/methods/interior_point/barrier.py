@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from largeopt.core.vectors import dot, norm_one
+from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.methods.interior_point.state import State
 from largeopt.methods.primal_dual import Variables, gap_after, step_to_boundary
 
@@ -22,6 +22,7 @@ PROGRESS = 0.9999
 HELD_SHARE = 0.8  # of the mean product, when mu stops being free
 CENTERING_RANGE = (1e-6, 100.0)
 LEAST_BOUNDARY_FRACTION = 0.99
+WORST_ROW = 1e-2  # of its part of the duality gap, which counts in place of a smaller mean
 
 
 class Barrier:
@@ -89,8 +90,8 @@ class Barrier:
         if not self.gap_share:
             return 0.0
         rows, point = state.trial.rows, state.point
-        violation = rows - point.v[point.v.size - rows.size :]
-        return self.gap_share * norm_one(point.y * violation) / max(1, point.t.size)
+        gaps = point.y * (rows - point.v[point.v.size - rows.size :])
+        return self.gap_share * max(norm_one(gaps) / max(1, point.t.size), WORST_ROW * norm_max(gaps))
 
     def restart(self) -> None:
         """For another problem: the errors so far say nothing about it."""
