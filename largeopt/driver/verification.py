@@ -13,6 +13,7 @@ from largeopt.transforms.fixing import has_no_interior
 
 ULPS = 8 * EPSILON
 GAP_WEIGHT = 0.01  # of a general problem's duality gap
+MOST_EXCUSED = 1e-2  # of the gradient: huge duals that cancel must not hide all of it
 LARGEST_NOISE = 5e-6  # a larger dual residual is never put down to rounding
 
 
@@ -43,6 +44,7 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
     violations = np.maximum(problem.row_lower - rows, rows - problem.row_upper).clip(0) / row_size
     pulls = np.maximum(np.abs(gradient), magnitudes.transpose_times(np.abs(y)))
     dual_size = max(1.0, norm_max(pulls[~fixed]))
+    dual_size = min(dual_size, max(1.0, norm_max(gradient[~fixed])) * max(1.0, MOST_EXCUSED / tol))
 
     if tol < norm_max(stationarity) / dual_size <= LARGEST_NOISE:
         rounding = norm_max(_rounding_noise(problem, x, y, reduced_cost)[~fixed])

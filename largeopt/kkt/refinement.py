@@ -17,7 +17,7 @@ from largeopt.core.vectors import dot, norm_max
 ROUNDING = 8 * EPSILON  # times the sum of a row's magnitudes: no solution has a smaller residual
 MOST_STEPS = 12
 SLOW = 0.5  # a step that leaves more of the residual than this is slow
-MOST_SLOW_STEPS = 2
+MOST_SLOW_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def refine(
     tolerances: tuple[float, float],
     leeway: Floats,
 ) -> Refined:
-    """`tolerances` are those of the first block row and of the second, each row's times `leeway`."""
+    """`tolerances` are those of the two block rows. `leeway` scales them for each row."""
     first, tolerances = solve(rhs), (float(tolerances[0]), float(tolerances[1]))
     first_residual, weights = equations.times(first)
     first_row = equations.hessian.pattern.shape[0]
@@ -98,7 +98,12 @@ def _add(factor: float, vector: Floats, out: Floats) -> None:
 
 @kernel
 def _weigh(
-    rhs: Floats, first_row: int, tolerances: tuple[float, float], leeway: Floats, product: Floats, magnitude: Floats
+    rhs: Floats,
+    first_row: int,
+    tolerances: tuple[float, float],
+    leeway: Floats,
+    product: Floats,
+    magnitude: Floats,
 ) -> float:
     """Turn `magnitude` into weights and `product` into the weighted residual; return its size."""
     largest = total = 0.0

@@ -64,7 +64,8 @@ class KKTSystem:
         """Factorize with the least shift that gives the inertia of a minimum.
 
         An error in a row costs its multiplier `y`. So a row with an outsize one gets less static
-        regularization and a tighter tolerance. If all are large, the rows are dependent instead.
+        regularization and a tighter tolerance. If all are large, the rows are dependent instead;
+        and a convex problem's were equilibrated, so there a large one is drift.
         """
         request, patterns = self._request, (hessian.pattern, jacobian.pattern)
         if request is None or (request.hessian, request.jacobian) != patterns:
@@ -73,7 +74,7 @@ class KKTSystem:
             with self._clock("analyze"):
                 self._adopt(cheapest_plan(self._request))
         self._leeway = np.ones(self._first_row + d.size)
-        if y is not None:
+        if y is not None and not self._convex:
             usual = OUTLIER * max(1.0, norm_one(y) / max(1, y.size))
             self._leeway[self._first_row :] = usual / np.maximum(np.abs(y), usual)
         self._diagonal = np.concatenate([sigma, np.zeros(self._first_row - self._n), -d])

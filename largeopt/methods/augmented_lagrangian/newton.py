@@ -84,14 +84,14 @@ class _SoftProblem(BarrierProblem):
         state = super().with_duals(trial, gradient, J, y, z)
         dual = state.errors.dual
         dual -= pulls
-        rounding = 4 * EPSILON * np.abs(trial.v) * self.curvature(state)  # which no step mends
+        rounding = 4 * EPSILON * np.abs(trial.v) * self._bend(trial.v)  # which no step mends
         dual -= dual.clip(-rounding, rounding)
         return state
 
     def curvature(self, state: State) -> Floats | None:
-        if self._pieces.term is None:
-            return None
-        v = state.point.v
+        return None if self._pieces.term is None else self._bend(state.point.v)
+
+    def _bend(self, v: Floats) -> Floats:
         return summed(self._pieces.sides.index, self.subproblem.sides_at(v).curvature, v.size)
 
     def slope(self, state: State, direction: Variables, mu: float) -> float:

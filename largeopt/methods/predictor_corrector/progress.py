@@ -62,7 +62,7 @@ class Standing:
     def accuracy(self, tol: float) -> tuple[float, float]:
         """How closely to solve the dual and the primal equations."""
         mean = self.gap / max(1, self.point.t.size) * PRODUCT_ERROR
-        floor = tol * SMALLEST_ERROR
+        floor = min(tol * SMALLEST_ERROR, self.gap or 1.0)  # still running: the user needs more
         dual = max(self.dual, min(mean / self.primal_scale, 1.0), floor)
         primal = max(self.primal, min(mean / self.dual_scale, 1.0), floor)
         return INEXACTNESS * dual, INEXACTNESS * primal
