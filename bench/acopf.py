@@ -21,9 +21,8 @@ def largest_violation(case: tuple, volt: np.ndarray, angle: np.ndarray, power: n
     voltage, ends = volt * np.exp(1j * angle), acopf.bus_index(bus, branch[:, :2].T)
     tap = np.where(branch[:, 8] == 0, 1, branch[:, 8]) * np.exp(1j * np.deg2rad(branch[:, 9]))
     inner = np.array([voltage[ends[0]] / tap, voltage[ends[1]]])
-    current = (inner - inner[::-1]) / (branch[:, 2] + 1j * branch[:, 3]) + 0.5j * branch[
-        :, 4
-    ] * inner
+    impedance, charging = branch[:, 2] + 1j * branch[:, 3], branch[:, 4]
+    current = (inner - inner[::-1]) / impedance + 0.5j * charging * inner
     flow = inner * current.conj()
     balance = -(bus[:, 2] + 1j * bus[:, 3] + (bus[:, 4] - 1j * bus[:, 5]) * volt**2) / base
     np.add.at(balance, acopf.bus_index(bus, gen[:, 0]), power)
@@ -41,11 +40,8 @@ def main(names: tuple[str, ...], repeats: int) -> None:
         "case          solver   seconds  iterations  speed-up  evaluating  compiled  verdict"
     )
     for name in names or ("1354_pegase", "2869_pegase"):
-        file, case, ipopt = (
-            files[f"acopf-{name}.nl"],
-            acopf.read_case(f"case{name}"),
-            Worker("ipopt"),
-        )
+        file, case = files[f"acopf-{name}.nl"], acopf.read_case(f"case{name}")
+        ipopt = Worker("ipopt")
         peer = min((ipopt.answer(file, 300) for _ in range(repeats)), key=lambda a: a.seconds)
         click.echo(
             f"{name:14}{'ipopt':8}{peer.seconds:8.2f}{peer.iterations:12}{'':34}{peer.status}"

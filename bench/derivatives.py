@@ -30,11 +30,8 @@ def _times_bordered(hessian: sp.sparray, directions: np.ndarray) -> np.ndarray:
 def differences(case: Case) -> list[float]:
     import casadi
 
-    data, functions, random = (
-        oracle.load(case),
-        lo.read(case.path).functions,
-        np.random.default_rng(0),
-    )
+    data, functions = oracle.load(case), lo.read(case.path).functions
+    random = np.random.default_rng(0)
     low = np.fmax(data.lower, data.x0.clip(data.lower, data.upper) - 0.1)
     high = np.fmin(data.upper, low + 0.2)
     x = low + (high - low) * random.uniform(0.3, 0.7, low.size)

@@ -17,7 +17,6 @@ from largeopt.core.vectors import dot, norm_max
 ROUNDING = 8 * EPSILON  # times the sum of a row's magnitudes: no solution has a smaller residual
 MOST_STEPS = 12
 SLOW = 0.5  # a step that leaves more of the residual than this is slow
-MOST_SLOW_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,12 @@ def refine(
     rhs: Floats,
     tolerances: tuple[float, float],
     leeway: Floats,
+    patience: int,
 ) -> Refined:
-    """`tolerances` are those of the two block rows. `leeway` scales them for each row."""
+    """`tolerances` are those of the two block rows. `leeway` scales them for each row.
+
+    It gives up after `patience` slow steps in a row.
+    """
     first, tolerances = solve(rhs), (float(tolerances[0]), float(tolerances[1]))
     first_residual, weights = equations.times(first)
     first_row = equations.hessian.pattern.shape[0]
@@ -66,7 +69,7 @@ def refine(
     basis: list[tuple[Floats, Floats]] = []
     slow_steps = 0
     length = np.sqrt(dot(residual, residual)) if error > 1.0 else 0.0
-    while 1.0 < error < np.inf and len(basis) < MOST_STEPS and slow_steps < MOST_SLOW_STEPS:
+    while 1.0 < error < np.inf and len(basis) < MOST_STEPS and slow_steps < patience:
         direction = solve(residual / weights)
         image = equations.times(direction)[0]
         image *= weights

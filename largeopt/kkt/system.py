@@ -25,6 +25,8 @@ ACCURACY = 1e-10  # the residual asked for by default, relative to the right-han
 STALLED = 30.0  # times the tolerance
 WORTHWHILE = 0.5  # what a new static regularization may leave of a stalled residual
 MANY_STEPS = 2  # of refinement: the next matrix gets another static regularization
+# Slow steps of refinement. Linearized rows may contradict each other; more then inflates the duals.
+CONVEX_PATIENCE, PATIENCE = 5, 2
 MOST_STALLS = 2  # matrices in a row, before a costlier factorization takes over
 OUTLIER = 10.0  # times the mean multiplier, or 1
 LEAST_CURVATURE = 1e-11  # stands in for the inertia where a backend does not know it
@@ -172,7 +174,10 @@ class KKTSystem:
 
     def _refined(self, rhs: Floats, tolerances: tuple[float, float]) -> Refined:
         def attempt() -> Refined:
-            return refine(self._equations, self._substitute, rhs, tolerances, self._leeway)
+            patience = CONVEX_PATIENCE if self._convex else PATIENCE
+            return refine(
+                self._equations, self._substitute, rhs, tolerances, self._leeway, patience
+            )
 
         best = attempt()
         if not best.steps or best.error == np.inf or self._stalled:

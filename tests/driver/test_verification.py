@@ -26,6 +26,12 @@ def test_each_condition_is_measured(x, y, z, fails):
     assert getattr(residuals, fails) >= 0.25 if fails else residuals.worst == 0
 
 
+def test_huge_duals_that_cancel_do_not_hide_the_gradient():
+    problem = lo.LinearProgram([1], [[1], [1]], row_lower=[0, -np.inf], row_upper=[np.inf, 0])
+    point = Point(np.zeros(1), np.array([1e12, -1e12]), np.zeros(1))
+    assert measure(problem, point, 1e-8).residuals.dual > 1e-8
+
+
 @pytest.mark.parametrize("problem", [planted(0, 20, 30)[0], hs71()], ids=["lp", "nlp"])
 def test_a_fault_in_a_transform_cannot_become_optimal(monkeypatch, problem):
     undo = Scaling.undo

@@ -31,10 +31,8 @@ def iterates(
 ) -> Iterator[Iterate]:
     estimate = inner.estimate()
     yield (iterate := _report(subproblem, estimate, 0, 0))
-    verdict, runaway = (
-        _Verdict(tol, subproblem.pieces.term is None),
-        RUNAWAY * max(1.0, iterate.primal),
-    )
+    verdict = _Verdict(tol, subproblem.pieces.term is None)
+    runaway = RUNAWAY * max(1.0, iterate.primal)
     for outer in count(1):
         start = estimate
         for steps in count(1):
