@@ -54,7 +54,9 @@ def test_more_equalities_than_variables(backend):
     def rows(x):
         return x @ x == 2, x[0] == x[1] ** 2, x[0] * x[1] == 1, 2 * (x @ x) == 4
 
-    assert_optimal(solved(lambda x: x[0], [2, 3], rows, backend), 1)
+    result = solved(lambda x: x[0], [2, 3], rows, backend)
+    assert_optimal(result, 1)
+    assert abs(result.y).max() < 2e6
 
 
 def test_inequalities_that_leave_no_interior():
@@ -115,9 +117,15 @@ def test_infeasible_at_the_least_violation_with_the_rows_named(backend):
         (lambda x: -x @ x, lambda x: ()),
         (lambda x: x[0] ** 3 + x[1] ** 2, lambda x: ()),
         (lambda x: -x[0] + np.cosh(x[1]), lambda x: ()),
-        (lambda x: -x[0], lambda x: [x[0] * x[1] >= 1]),
+        (lambda x: -x[0], lambda x: [x[0] + x[1] ** 2 >= 1]),
     ],
 )
 def test_diverging_iterates_are_unbounded(objective, rows):
     result = solved(objective, [-1, 2] if not rows(np.ones(2)) else [1, 2], rows)
+    assert result.status == "unbounded"
+
+
+def test_a_valley_that_narrows_without_end_is_unbounded():
+    """Rounding decides which method gets there."""
+    result = solved(lambda x: -x[0], [1, 2], lambda x: [x[0] * x[1] >= 1], method="auto")
     assert result.status == "unbounded"

@@ -19,9 +19,11 @@ from largeopt.methods.base import Iterate, Method, Task, only_point
 from largeopt.methods.interior_point.barrier import FIRST_WEIGHT, Barrier
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.restoration import Restoration
-from largeopt.methods.interior_point.start import MARGIN, first_state, relaxed
+from largeopt.methods.interior_point.start import MARGIN, deflate, first_state, is_inflated, relaxed
 from largeopt.methods.interior_point.state import BarrierProblem
 from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
+
+MOST_DEFLATIONS = 3  # each costs a factorization, and some problems do need huge multipliers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,11 @@ class InteriorPoint(Method):
         iteration = Iteration(BarrierProblem(problem), task.resources, barrier)
         restoration = Restoration(iteration, task)
         iteration.begin(first_state(iteration, task.warm_start))
+        deflations = MOST_DEFLATIONS
         while True:
+            if deflations and is_inflated(iteration.state, task.tol):
+                deflate(iteration)
+                deflations -= 1
             yield iteration.report()
             iteration.stop_if_hopeless()
             if iteration.crawls or not iteration.advance():

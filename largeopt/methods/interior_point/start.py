@@ -17,6 +17,7 @@ LARGEST_PRODUCT = 10.0  # of a first z with its distance: a far bound should not
 WARM_MARGIN = 1e-6
 WARM_BARRIER = 1e-6
 LARGEST_ESTIMATE = 1e3  # larger least-squares multipliers come from a nearly singular Jacobian
+INFLATED = 1e6  # times the gradient
 RELAXATION = 0.1  # times the tolerance
 
 
@@ -54,18 +55,37 @@ def first_state(iteration: Iteration, warm_start: Point | None) -> State:
     )
     if y is not None or not s.size:
         return state
-    return problem.with_duals(
-        trial, state.gradient, state.J, _least_squares(iteration, state), state.point.z
+    estimated = _with_duals(iteration, state, _least_squares(iteration, state, 1e-6))
+    return estimated if norm_max(estimated.point.y) <= LARGEST_ESTIMATE else state
+
+
+def is_inflated(state: State, tol: float) -> bool:
+    """Whether the point is feasible, with multipliers that dwarf the gradient."""
+    return state.primal_error <= tol and (
+        norm_max(state.point.y) > INFLATED * max(1.0, norm_max(state.gradient))
     )
 
 
-def _least_squares(iteration: Iteration, state: State) -> Floats:
+def deflate(iteration: Iteration) -> None:
+    """Dependent rows gather huge multipliers that cancel. Take small ones, if they do as well."""
+    state = iteration.state
+    bare = _with_duals(iteration, state, np.zeros(state.point.y.size))
+    estimated = _with_duals(iteration, state, _least_squares(iteration, bare, 1e-12))
+    allowed = max(norm_max(state.errors.dual), iteration.barrier.tol)
+    if norm_max(estimated.errors.dual) <= allowed and not is_inflated(estimated, np.inf):
+        iteration.state = estimated
+
+
+def _with_duals(iteration: Iteration, state: State, y: Floats) -> State:
+    return iteration.problem.with_duals(state.trial, state.gradient, state.J, y, state.point.z)
+
+
+def _least_squares(iteration: Iteration, state: State, accuracy: float) -> Floats:
     """The y that makes the dual equations' error least; `state` has y = 0."""
     bounds, y = iteration.problem.bounds, state.point.y
     pattern = iteration.problem.functions.hessian(state.point.v[: bounds.n], y, 1.0).pattern
     no_curvature = Matrix(pattern, np.zeros(pattern.size))
     iteration.kkt.factorize(no_curvature, state.J, np.ones(bounds.n), bounds.inequality)
     error = state.errors.dual
-    tolerance = 1e-6 * norm_max(error)
-    estimate = iteration.kkt.solve(error[: bounds.n], error[bounds.n :], (tolerance, tolerance))[1]
-    return estimate if norm_max(estimate) <= LARGEST_ESTIMATE else y
+    tolerance = accuracy * norm_max(error)
+    return iteration.kkt.solve(error[: bounds.n], error[bounds.n :], (tolerance, tolerance))[1]
