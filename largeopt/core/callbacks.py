@@ -170,10 +170,18 @@ class Callbacks:
         return self._hessians.embed(Matrix.of_entries(given.pattern.shape, *place, values))
 
     def difference_noise(self, x: Floats, y: Floats) -> Floats | float:
-        """The error that differences leave in `grad f - J'y`."""
-        size = 0.0
+        """The error that differences leave in `grad f - J'y`, by rounding and by truncation."""
+        parts: list[tuple[Callback, Floats, Colouring | None]] = []
         if self.given["gradient"] is None:
-            size += abs(self.objective(x)[0])
+            parts.append((self.objective, np.ones(1), None))
         if self.given["jacobian"] is None and y.size:
-            size += float(np.abs(y * self.rows(x)).sum())
-        return NOISE * size / np.maximum(1.0, np.abs(x))
+            parts.append((self.rows, y, self._colouring))
+        noise = np.zeros(x.size)
+        for function, weights, colouring in parts:
+            fine, coarse = (
+                jacobian_by_differences(function, x, *self.box, colouring, stretch)
+                for stretch in (1.0, 2.0)
+            )
+            noise += NOISE * np.abs(weights * function(x)).sum() / np.maximum(1.0, np.abs(x))
+            noise += np.abs(coarse.transpose_times(weights) - fine.transpose_times(weights))
+        return noise

@@ -30,9 +30,10 @@ def jacobian_by_differences(
     lower: Floats,
     upper: Floats,
     colouring: Colouring | None = None,
+    stretch: float = 1.0,
 ) -> Matrix:
     """Central where there is room, and else from two points on the roomier side."""
-    step, below, above = STEP * np.maximum(1.0, np.abs(x)), x - lower, upper - x
+    step, below, above = stretch * STEP * np.maximum(1.0, np.abs(x)), x - lower, upper - x
     central = np.minimum(below, above) >= step
     aside = np.where(above >= below, 1.0, -1.0) * np.minimum(step, np.maximum(below, above) / 2)
     near = (x + np.where(central, step, aside)).clip(lower, upper)

@@ -22,6 +22,7 @@ from largeopt.transforms.scaling import minimization
 
 NEARLY_FEASIBLE = 1e-6
 OVERRULING = (Status.INFEASIBLE, Status.UNBOUNDED, Status.INTERRUPTED)  # a first claim
+NUDGE = 1e-3  # relative
 PLUNGING = -1e10  # below this objective, each step is tried as a ray
 
 
@@ -33,8 +34,12 @@ def solve_nonlinear(run: Run, method: Method, rescue: Method | None = None) -> N
     run.log.say(f"\n{method.name} ended as {ending.status}: {ending.message}")
     run.log.say(f"{rescue.name} takes over")
     run.warm_start = None
+    if start is None:
+        start = (
+            _nudged(run.problem, first_start) if ending.status == Status.INFEASIBLE else first_start
+        )
     try:
-        raise _attempt(run, rescue, first_start if start is None else start)[0]
+        raise _attempt(run, rescue, start)[0]
     except (Ending, OutOfTime) as cause:
         status = cause.status if isinstance(cause, Ending) else Status.TIME_LIMIT
         refuted = run.met_feasible_point or status in OVERRULING
@@ -42,6 +47,14 @@ def solve_nonlinear(run: Run, method: Method, rescue: Method | None = None) -> N
             raise
     run.method_name = method.name
     raise ending
+
+
+def _nudged(problem: Problem, start: Floats) -> Floats:
+    """Without its symmetry, which may have led to a saddle of the violation."""
+    offsets = np.random.default_rng(0).uniform(0.0, NUDGE, start.size) * np.maximum(1.0, abs(start))
+    nudged = pushed_inside(start + offsets, problem.lower, problem.upper, NUDGE)
+    objective, rows = problem.functions.values(nudged)
+    return nudged if np.isfinite(objective + rows.sum()) else start
 
 
 def _prepared(run: Run, method: Method, start: Floats) -> Chain:

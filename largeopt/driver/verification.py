@@ -13,6 +13,7 @@ from largeopt.transforms.fixing import has_no_interior
 
 ULPS = 8 * EPSILON
 GAP_WEIGHT = 0.01  # of a general problem's duality gap
+REACH_WEIGHT = 1e-5  # of what doubling x would gain: far out, a tiny slope is still a slope
 MOST_EXCUSED = 1e-2  # of the gradient: huge duals that cancel must not hide all of it
 LARGEST_NOISE = 5e-6  # a larger dual residual is never put down to rounding
 
@@ -63,6 +64,7 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
         gap = abs(row_products.sum()) + abs(products.sum()) + abs(dot(beyond_rounding, x))
     else:  # many small products can add up to a poor objective
         gap = GAP_WEIGHT * (row_products.sum() + products.sum())
+        gap += REACH_WEIGHT * abs(dot(stationarity, x))
     complementarity = max(complementarity, gap / max(1.0, abs(objective)))
 
     errors = (norm_max(violations), norm_max(stationarity) / dual_size, complementarity)

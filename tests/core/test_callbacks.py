@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import rosen
 
 import largeopt as lo
 from tests.support import HS71_OBJECTIVE, HS71_X, HS71_Y
@@ -168,3 +169,8 @@ def test_check_derivatives_names_the_wrong_entries(changes, expected):
     assert [
         str(found).partition(" is")[0] for found in lo.check_derivatives(program(**changes))
     ] == expected
+
+
+def test_the_truncation_error_of_differences_does_not_bar_optimal():
+    result = lo.solve(lo.NonlinearProgram(rosen, np.zeros(10)))
+    assert result.status == "optimal" and result.x == pytest.approx(1, abs=1e-6)

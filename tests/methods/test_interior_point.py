@@ -129,3 +129,27 @@ def test_a_valley_that_narrows_without_end_is_unbounded():
     """Rounding decides which method gets there."""
     result = solved(lambda x: -x[0], [1, 2], lambda x: [x[0] * x[1] >= 1], method="auto")
     assert result.status == "unbounded"
+
+
+@pytest.mark.parametrize("objective", [lambda x: -np.log(x[0]), lambda x: -np.sqrt(x[0])])
+def test_a_slope_that_only_flattens_is_no_minimum(objective):
+    assert solved(objective, [2], lower=1).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("objective", "start", "rows", "bounds", "least"),
+    [
+        (lambda x: x[1] ** 2 - x[0] ** 2, [0, 0], lambda x: (), {"lower": -1, "upper": 1}, -1),
+        (lambda x: (x @ x - 1) ** 2, [0, 0], lambda x: (), {}, 0),
+        (lambda x: x[0] ** 2 + 2 * x[1] ** 2, [0, 2], lambda x: [x @ x == 1], {}, 1),
+        (lambda x: x[0] * x[1], [1, 1], lambda x: [x.sum() == 1], {"lower": 0}, 0),
+    ],
+)
+def test_a_symmetric_start_does_not_end_at_a_saddle(backend, objective, start, rows, bounds, least):
+    result = solved(objective, start, rows, backend, **bounds)
+    assert result.status == "optimal" and result.objective == pytest.approx(least, abs=1e-6)
+
+
+def test_a_saddle_of_the_violation_is_not_infeasible():
+    result = solved(lambda x: x @ x, [0, 0], lambda x: [x[0] * x[1] >= 1], method="auto")
+    assert result.status == "optimal" and result.objective == pytest.approx(2)

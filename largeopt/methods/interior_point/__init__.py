@@ -19,6 +19,7 @@ from largeopt.methods.base import Iterate, Method, Task, only_point
 from largeopt.methods.interior_point.barrier import FIRST_WEIGHT, Barrier
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.restoration import Restoration
+from largeopt.methods.interior_point.saddles import SaddleGuard
 from largeopt.methods.interior_point.start import MARGIN, deflate, first_state, is_inflated, relaxed
 from largeopt.methods.interior_point.state import BarrierProblem
 from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
@@ -60,8 +61,9 @@ class InteriorPoint(Method):
         iteration = Iteration(BarrierProblem(problem), task.resources, barrier)
         restoration = Restoration(iteration, task)
         iteration.begin(first_state(iteration, task.warm_start))
-        deflations = MOST_DEFLATIONS
+        deflations, saddles = MOST_DEFLATIONS, SaddleGuard(iteration)
         while True:
+            saddles.review()
             if deflations and is_inflated(iteration.state, task.tol):
                 deflate(iteration)
                 deflations -= 1

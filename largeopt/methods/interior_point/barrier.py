@@ -91,9 +91,8 @@ class Barrier:
             return 0.0
         rows, point = state.trial.rows, state.point
         gaps = point.y * (rows - point.v[point.v.size - rows.size :])
-        return self.gap_share * max(
-            norm_one(gaps) / max(1, point.t.size), WORST_ROW * norm_max(gaps)
-        )
+        mean = norm_one(gaps) / max(1, point.t.size)
+        return self.gap_share * max(mean, WORST_ROW * norm_max(gaps))
 
     def restart(self) -> None:
         """For another problem: the errors so far say nothing about it."""

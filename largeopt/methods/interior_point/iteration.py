@@ -103,7 +103,7 @@ class Iteration:
         if not self._watchdog.watching:
             barrier.review(self.state, self.last_step.tiny or self._damping == DAMPING_RANGE[1])
         try:
-            system = self._linearize()
+            system = self.linearize()
             step = self._free_step(system) if barrier.free else None
             if step is None:
                 if barrier.free:
@@ -117,7 +117,7 @@ class Iteration:
             self.move(step)
         return step is not None
 
-    def _linearize(self) -> NewtonSystem:
+    def linearize(self) -> NewtonSystem:
         state, bounds = self.state, self.problem.bounds
         hessian = self.problem.functions.hessian(state.point.v[: bounds.n], -state.point.y, 1.0)
         if not np.isfinite(norm_max(hessian.values)):  # as for x**1.5 at 0; it only shapes the step

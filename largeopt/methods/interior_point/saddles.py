@@ -1,0 +1,80 @@
+"""Leaving a stationary point that is no minimum.
+
+From a symmetric start, such as all zeros, Newton's steps may keep the symmetry and end at a saddle.
+The shifted matrix amplifies most the direction that curves downwards most, so inverse iteration
+finds it.
+"""
+
+import numpy as np
+
+from largeopt.core.vectors import dot, norm_max
+from largeopt.kkt.regularization import Breakdown
+from largeopt.methods.interior_point.iteration import Iteration
+from largeopt.methods.interior_point.state import Trial
+from largeopt.methods.primal_dual import Errors, Variables
+
+NEARLY_STATIONARY = 1e-4  # the error at which to look first
+CLOSER = 1e-2  # of the error at which nothing was found: look again
+MOST_ESCAPES = 3
+INVERSE_STEPS = 20
+FIRST_LENGTH = 0.1  # times the largest variable, or 1
+LEAST_GAIN = 1e-6  # relative; a flatter saddle is as good as a minimum
+KEPT_PROMISE = 0.25  # of the gain that the curvature predicts
+
+
+class SaddleGuard:
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration, self._escapes = iteration, 0
+        self._threshold, self._first = NEARLY_STATIONARY, True
+
+    def review(self) -> None:
+        """Only a shifted step, or none yet, gives reason to look: most solves pay nothing."""
+        iteration = self._iteration
+        suspect, self._first = self._first or iteration.kkt.shift, False
+        if not suspect or self._escapes == MOST_ESCAPES:
+            return
+        if (error := iteration.state.error(0.0)) < self._threshold:
+            try:
+                escaped = self._escape(*self._downward_direction())
+            except Breakdown:
+                escaped = False
+            self._escapes += escaped
+            self._threshold = NEARLY_STATIONARY if escaped else CLOSER * error
+
+    def _downward_direction(self) -> tuple[Variables, float]:
+        """A direction along the active rows, and the Lagrangian's curvature there."""
+        iteration, point = self._iteration, self._iteration.state.point
+        system, n = iteration.linearize(), iteration.problem.bounds.n
+        pull, pairs = np.zeros(point.v.size), np.zeros(point.t.size)
+        dx, found = np.random.default_rng(0).normal(size=n), (point, 0.0)
+        for _ in range(INVERSE_STEPS if iteration.kkt.shift else 0):
+            pull[:n] = dx / norm_max(dx)
+            direction = system.direction(Errors(-pull, np.zeros(point.y.size), pairs), pairs)
+            dx = direction.v[:n]
+            found = direction, dot(dx, pull[:n]) - iteration.kkt.shift * dot(dx, dx)
+        return found
+
+    def _escape(self, direction: Variables, curvature: float) -> bool:
+        if not curvature < 0.0:
+            return False
+        iteration, state = self._iteration, self._iteration.state
+        problem, point, mu = iteration.problem, state.point, iteration.barrier.mu
+
+        def lagrangian(trial: Trial) -> float:
+            return trial.score(mu).merit - dot(point.y, trial.residual)
+
+        n, before = problem.bounds.n, lagrangian(state.trial)
+        if problem.slope(state, direction, mu) > 0.0:
+            direction = Variables(*(-part for part in direction))
+        length = FIRST_LENGTH * max(1.0, norm_max(point.v[:n])) / norm_max(direction.v[:n])
+        length *= iteration.search.longest(point.t, 2 * length * direction.t)
+        while (promise := -curvature * length**2 / 2) > LEAST_GAIN * max(1.0, abs(before)):
+            trial = problem.moved(point, direction, length)
+            if trial.is_finite and lagrangian(trial) <= before - KEPT_PROMISE * promise:
+                moved = problem.state(trial, point.y, point.z)
+                if np.isfinite(moved.dual_error):
+                    iteration.barrier.restart()
+                    iteration.begin(moved)
+                    return True
+            length /= 2
+        return False
