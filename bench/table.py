@@ -22,8 +22,13 @@ class Outcome:
 Row = dict[str, Outcome]
 
 
+def _columns(first: str, cells: list[str], solvers: list[str]) -> str:
+    widths = [max(19, len(solver) + 2) for solver in solvers]
+    return first.ljust(24) + "".join(map(str.rjust, cells, widths))
+
+
 def header(solvers: list[str]) -> str:
-    return f"{'seconds (iterations)':24}" + "".join(f"{solver:>19}" for solver in solvers)
+    return _columns("seconds (iterations)", solvers, solvers)
 
 
 def line(name: str, solvers: list[str], row: Row) -> str:
@@ -37,7 +42,9 @@ def line(name: str, solvers: list[str], row: Row) -> str:
         cells.append(f"{outcome.seconds:.3f} ({outcome.iterations}){mark}")
         if solver not in PEERS or outcome.verdict == "wrong":
             remarks.append(f"{outcome.note} {outcome.reason}".strip())
-    return f"{name:24}" + "".join(f"{cell:>19}" for cell in cells) + "  " + "; ".join(remarks)
+        elif outcome.status == "memory_limit":
+            remarks.append(f"{solver} took too much memory")
+    return _columns(name, cells, solvers) + "  " + "; ".join(remarks)
 
 
 def _cost(outcome: Outcome, limit: float) -> float:

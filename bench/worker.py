@@ -1,8 +1,10 @@
-"""One process for each solver, so that a crash or a hang costs one answer."""
+"""One process for each solver, so that a crash, a hang or a huge factor costs one answer."""
 
 import multiprocessing
 import time
 from multiprocessing.connection import Connection
+
+import psutil
 
 from bench import oracle
 from bench.check import Answer
@@ -11,6 +13,8 @@ from bench.sets import Case
 
 SETUP_LIMIT = 1800.0  # CasADi needs many minutes for a dense Hessian
 GRACE = 2.0  # a solver notices its limit only between iterations
+MEMORY_SHARE = 0.25  # of the machine's for one solver, since the idle ones keep theirs
+WATCH_INTERVAL = 0.1
 
 
 def largeopt_run(solver: str, case: Case, limit: float) -> Run:
@@ -67,6 +71,17 @@ class Worker:
         self.solver = solver
         self.process: multiprocessing.process.BaseProcess | None = None
 
+    def _wait(self, pid: int | None, seconds: float) -> str | None:
+        """Wait for a message, and name the limit that is reached first, if one is."""
+        deadline = time.monotonic() + seconds
+        most = MEMORY_SHARE * psutil.virtual_memory().total
+        while not self.pipe.poll(WATCH_INTERVAL):
+            if psutil.Process(pid).memory_info().rss > most:
+                return "memory_limit"
+            if time.monotonic() > deadline:
+                return "time_limit"
+        return None
+
     def answer(self, case: Case, limit: float) -> Answer:
         if self.process is None:
             context = multiprocessing.get_context("spawn")
@@ -75,10 +90,9 @@ class Worker:
             self.process.start()
             far_end.close()
         self.pipe.send((case, limit))
-        status = "time_limit"
         try:
             for patience in (SETUP_LIMIT, limit + GRACE):
-                if not self.pipe.poll(patience):
+                if status := self._wait(self.process.pid, patience):
                     break
                 if isinstance(message := self.pipe.recv(), Answer):
                     return message
@@ -87,4 +101,4 @@ class Worker:
         self.process.kill()
         self.process.join()
         self.process = None
-        return Answer(status, limit)
+        return Answer(status or "error", limit)
