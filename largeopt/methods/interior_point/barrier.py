@@ -73,11 +73,14 @@ class Barrier:
         self.free = False
         self.mu = self._clipped(state, HELD_SHARE * state.mean_product)
 
-    def probe(self, state: State, affine: Variables) -> float:
+    def probe(self, state: State, affine: Variables, shifted: bool) -> float:
+        """A shifted Hessian shortens the probing step, which then promises too much."""
         t, z = state.point.t, state.point.z
         primal = min(1.0, step_to_boundary(t, affine.t)[0])
         dual = min(1.0, step_to_boundary(z, affine.z)[0])
         centering = (gap_after(t, affine.t, primal, z, affine.z, dual) / dot(t, z)) ** 3
+        if shifted:
+            centering = max(centering, LINEAR_FALL)
         self.mu = self._clipped(state, np.clip(centering, *CENTERING_RANGE) * state.mean_product)
         return min(primal, dual)
 

@@ -156,7 +156,7 @@ class Iteration:
     def _free_step(self, system: NewtonSystem) -> Step | None:
         state, barrier, search = self.state, self.barrier, self.search
         affine = system.direction(state.errors, -state.products, self._accuracy(PROBE_INEXACTNESS))
-        reach = barrier.probe(state, affine)
+        reach = barrier.probe(state, affine, bool(self.kkt.shift))
         search.filter.clear()
         pairing = barrier.mu - state.products
         if not self.kkt.shift:  # with a shift, the second-order term describes another problem
