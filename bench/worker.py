@@ -71,7 +71,7 @@ class Worker:
         self.solver = solver
         self.process: multiprocessing.process.BaseProcess | None = None
 
-    def _wait(self, pid: int | None, seconds: float) -> str | None:
+    def _wait(self, pid: int | None, seconds: float) -> str:
         """Wait for a message, and name the limit that is reached first, if one is."""
         deadline = time.monotonic() + seconds
         most = MEMORY_SHARE * psutil.virtual_memory().total
@@ -80,7 +80,7 @@ class Worker:
                 return "memory_limit"
             if time.monotonic() > deadline:
                 return "time_limit"
-        return None
+        return ""
 
     def answer(self, case: Case, limit: float) -> Answer:
         if self.process is None:
@@ -101,4 +101,4 @@ class Worker:
         self.process.kill()
         self.process.join()
         self.process = None
-        return Answer(status or "error", limit)
+        return Answer(status, limit)
