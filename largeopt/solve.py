@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from largeopt import methods
 from largeopt.backends.base import Backend
 from largeopt.backends.registry import resolve
 from largeopt.core.clock import Clock, OutOfTime
@@ -21,20 +22,13 @@ from largeopt.driver.nonlinear import solve_nonlinear
 from largeopt.driver.run import Ending, Run
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.system import Resources
-from largeopt.methods import (
-    AugmentedLagrangian,
-    Barrier,
-    InteriorPoint,
-    Penalty,
-    PredictorCorrector,
-)
+from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
 from largeopt.methods.base import Method
 from largeopt.modelling.model import Model
 from largeopt.transforms.fixing import has_no_interior
 
 METHODS: dict[str, type[Method]] = {
-    kind.name: kind
-    for kind in (PredictorCorrector, InteriorPoint, AugmentedLagrangian, Penalty, Barrier)
+    kind.name: kind for kind in (getattr(methods, name) for name in methods.__all__)
 }
 
 
@@ -107,11 +101,8 @@ def _checked(problem: Any, options: Options) -> Problem:
 
 def _run(run: Run, named: Method | None) -> NoReturn:
     obstacle = _why_not_convex(run)
-    if obstacle and isinstance(named, PredictorCorrector):
-        raise OptionError(
-            f"{named.name} takes only LPs and convex QPs, but {obstacle}. "
-            f"Use method={InteriorPoint.name!r}"
-        )
+    if named and (refusal := named._refusal(run.problem, obstacle)):
+        raise OptionError(f"{named.name} {refusal}")
     method = named or (InteriorPoint() if obstacle else PredictorCorrector())
     run.method_name = method.name
     _end_if_bounds_cross(run.problem)

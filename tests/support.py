@@ -32,6 +32,12 @@ def stated(objective, start, rows=lambda x: (), **bounds):
     return model
 
 
+def label(method):
+    if isinstance(method, str):
+        return method
+    return "-".join([method.name, *(v for v in vars(method).values() if isinstance(v, str))])
+
+
 def assert_optimal(result, x, tol=1e-6):
     assert result.status == "optimal", result.message
     np.testing.assert_allclose(result.x, x, atol=tol)

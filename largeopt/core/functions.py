@@ -1,5 +1,6 @@
 """What a method may ask of a problem's objective and rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,6 +34,22 @@ class Functions(Protocol):
 
     def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
         """The upper half of the Hessian of `objective_weight * f + weights'c`."""
+
+
+def hessian_operator(hessian: Matrix, n: int) -> Callable[[Floats], Floats]:
+    """Products with a Hessian of n variables, which may be bordered."""
+    border = np.arange(hessian.pattern.shape[0]) >= n
+    if not border.any():
+        return hessian.symmetric_times
+    from scipy.sparse.linalg import splu  # slow to import, and seldom needed
+
+    corner = splu(hessian.restricted(border, border).mirrored().to_scipy().tocsc())
+
+    def times(x: Floats) -> Floats:
+        pull = hessian.symmetric_times(np.append(x, np.zeros(border.size - n)))[n:]
+        return hessian.symmetric_times(np.append(x, -corner.solve(pull)))[:n]
+
+    return times
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,11 +39,12 @@ class Log:
             self.say("\n" + COLUMNS)
         self._lines += 1
         shift = f"{entry.regularization:7.0e}" if entry.regularization else f"{'-':>7}"
-        subproblem = f"outer {entry.outer}.{entry.inner}, penalty {entry.penalty:.0e} "
+        subproblem = f"outer {entry.outer}.{entry.inner}, " if entry.outer else ""
+        subproblem += f"penalty {entry.penalty:.0e} " if entry.penalty else ""
         self.say(
             f"{entry.iteration:5d} {entry.objective:16.9e} {entry.primal:8.1e} {entry.dual:8.1e} "
             f"{entry.complementarity:8.1e} {entry.step:6.3f} {shift} {entry.seconds:8.2f} "
-            f"{subproblem * bool(entry.penalty)}{entry.phase}".rstrip()
+            f"{subproblem}{entry.phase}".rstrip()
         )
 
 

@@ -1,7 +1,7 @@
 """One solve: the limits, the history and the best point, across all that is tried."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,15 @@ from largeopt.driver.log import Log, size_of
 from largeopt.driver.verification import Measured, measure
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import Resources
-from largeopt.methods.base import Iterate, Method, Stop, Task
+from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop, Task
 from largeopt.transforms.base import Transform
 
 CANDIDATES = 4  # a method's best iterates, which are measured if it fails
-NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
 ACCEPTABLE = 100.0  # times the tolerance
+SADDLE = (
+    "this point is stationary, but the objective can be improved from it: "
+    "give another start, or use method='interior-point'"
+)
 
 
 class Ending(Exception):
@@ -118,9 +121,11 @@ class Run:
         visit = _Visit(**vars(entry), _locate=lambda: transform.undo(iterate.point()))
         return bool(self.options.callback(visit))
 
-    def measure(self, point: Point) -> Measured:
+    def measure(self, point: Point, is_saddle: Callable[[], bool] | None = None) -> Measured:
         """Measure a point of the user's problem, and keep it if it is the best so far."""
         measured = measure(self.problem, point, self.options.tol)
+        if is_saddle and measured.residuals.worst <= ACCEPTABLE * self.options.tol:
+            measured = replace(measured, is_saddle=is_saddle())
         self.met_feasible_point |= measured.residuals.primal <= self.options.tol
         if self._best is None or measured.residuals.worst < self._best.residuals.worst:
             self._best = measured
@@ -129,7 +134,7 @@ class Run:
     def best(self) -> Measured:
         while self._candidates:
             iterate, transform = self._candidates.pop(0)
-            self.measure(transform.undo(iterate.point()))
+            self.measure(transform.undo(iterate.point()), iterate.is_saddle)
         m, n = self.problem.shape
         return self._best or self.measure(Point(self.problem._start(), np.zeros(m), np.zeros(n)))
 
@@ -138,11 +143,13 @@ class Run:
         stagnant = self._least_error / 2 < iterate.error <= NEARLY_SOLVED
         self._least_error = min(self._least_error, iterate.error)
         if iterate.error <= self.options.tol or stagnant:
-            self.end_if_optimal(self.measure(transform.undo(iterate.point())))
+            self.end_if_optimal(self.measure(transform.undo(iterate.point()), iterate.is_saddle))
 
     def end_if_optimal(self, measured: Measured) -> None:
         """The only place that says `optimal`."""
         if measured.residuals.worst <= self.options.tol:
+            if measured.is_saddle:
+                raise Ending(Status.NUMERICAL_ERROR, SADDLE, measured)
             message = f"the optimality conditions hold to {self.options.tol:g}"
             raise Ending(Status.OPTIMAL, message, measured)
 
@@ -151,7 +158,7 @@ class Run:
         worst, reason = self.best().residuals.worst, str(stop)
         if stop.status == Status.ITERATION_LIMIT:
             return Ending(stop.status, reason)
-        if worst <= ACCEPTABLE * self.options.tol:
+        if worst <= ACCEPTABLE * self.options.tol and not self.best().is_saddle:
             message = f"{reason}; the optimality conditions hold only to {worst:.1e}"
             return Ending(Status.ACCEPTABLE, message)
         return Ending(Status.NUMERICAL_ERROR, reason)

@@ -24,6 +24,7 @@ class Measured:
     objective: float
     residuals: Residuals
     violations: Floats  # of each row, relative
+    is_saddle: bool = False
 
 
 def measure(problem: Problem, point: Point, tol: float) -> Measured:

@@ -35,6 +35,7 @@ class Request:
     backend: Backend | None
     threads: int
     free: Mask | None = None
+    any_inertia: bool = False
 
 
 class Plan:
@@ -42,7 +43,7 @@ class Plan:
         self.request, self.form = request, Form(request.hessian, request.jacobian, eliminate)
         form, convex = self.form, request.convex
         unconstrained = form.size == form.first_row == request.jacobian.shape[1]
-        definite = unconstrained or (convex and not form.first_row)
+        definite = (unconstrained and not request.any_inertia) or (convex and not form.first_row)
         pattern = (form.pattern.indptr, form.pattern.indices)
         self.structure = Structure(*pattern, definite, not convex, request.threads)
 

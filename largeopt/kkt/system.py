@@ -43,8 +43,19 @@ class Resources:
 
 
 class KKTSystem:
-    def __init__(self, resources: Resources, *, convex: bool, free: Mask | None = None) -> None:
-        """`convex` promises that W is semidefinite, and `free` marks where Sigma + W may be 0."""
+    def __init__(
+        self,
+        resources: Resources,
+        *,
+        convex: bool,
+        free: Mask | None = None,
+        any_inertia: bool = False,
+    ) -> None:
+        """`convex` promises that W is semidefinite, and `free` marks where Sigma + W may be 0.
+
+        With `any_inertia`, only a matrix that cannot be factorized is shifted.
+        """
+        self._any_inertia, self._checks_inertia = any_inertia, not (convex or any_inertia)
         self._resources, self._clock = resources, resources.clock
         self._convex, self._free = convex, free
         self._regularization = Regularization()
@@ -72,7 +83,9 @@ class KKTSystem:
         request, patterns = self._request, (hessian.pattern, jacobian.pattern)
         if request is None or (request.hessian, request.jacobian) != patterns:
             backend, threads = self._resources.backend, self._resources.threads
-            self._request = Request(*patterns, self._convex, backend, threads, self._free)
+            self._request = Request(
+                *patterns, self._convex, backend, threads, self._free, self._any_inertia
+            )
             with self._clock("analyze"):
                 self._adopt(cheapest_plan(self._request))
         self._leeway = np.ones(self._first_row + d.size)
@@ -129,12 +142,15 @@ class KKTSystem:
             except LinAlgError:
                 self._after_failure()
                 continue
-            self._inertia_unknown = negative is None and not self._convex
-            if negative is None or self._convex or negative == self._negative:
+            self._inertia_unknown = negative is None and self._checks_inertia
+            if negative is None or self._is_sound(negative):
                 return
             # Too few can only come from rounding: the rows' block is negative definite.
             if negative > self._negative or not self._regularization.move_static(1):
                 self._regularization.raise_shift()
+
+    def _is_sound(self, negative: int | None) -> bool:
+        return negative in (None, self._negative) or not self._checks_inertia
 
     def _after_failure(self) -> None:
         regularization = self._regularization
@@ -188,8 +204,7 @@ class KKTSystem:
         while best.error > STALLED and regularization.move_static(towards):
             level = regularization.level - towards
             try:
-                negative = self._factorize_once()
-                sound = negative is None or self._convex or negative == self._negative
+                sound = self._is_sound(self._factorize_once())
             except LinAlgError:
                 sound = False
             if sound and (refined := attempt()).error < WORTHWHILE * best.error:

@@ -10,9 +10,11 @@ from largeopt.core.jit import Floats
 from largeopt.core.options import refuse_unknown
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Status
+from largeopt.core.vectors import norm_max
 from largeopt.kkt.system import Resources
 
 DIVERGED = 1e20  # a variable this large has run off
+NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Iterate:
     penalty: float = 0.0
     suspects_infeasible: bool = False  # the duals look like a proof of it
     primal_ray: Floats | None = None  # looks like a proof of unboundedness
+    is_saddle: Callable[[], bool] | None = None  # from a method that such points attract
 
     @property
     def error(self) -> float:
@@ -59,7 +62,6 @@ class Task:
 
 class Method:
     name: ClassVar[str]
-    _iteration_limit: ClassVar[int]
     _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
     presolve = False  # of an LP or convex QP
     scaling = True
@@ -67,6 +69,14 @@ class Method:
     def __new__(cls, **settings: Any) -> Self:
         refuse_unknown(settings, cls, f"{cls.__name__} setting")
         return super().__new__(cls)
+
+    @property
+    def _iteration_limit(self) -> int:
+        return 3000
+
+    def _refusal(self, problem: Problem, not_convex: str) -> str:
+        """Why it cannot take the problem, and what can. A convex QP has no `not_convex`."""
+        return ""
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
         """Never ends but by raising `Stop`: whether a point is good enough is not decided here."""
@@ -80,3 +90,29 @@ def only_point(task: Task) -> Iterator[Iterate]:
     point = Point(nothing, np.zeros(rows.size), nothing)
     yield Iterate(lambda: point, objective, 0.0, 0.0, 0.0)
     raise Stop(Status.INFEASIBLE, "every variable is fixed", point)
+
+
+class Vigil:
+    """Stops a method whose iterates run off, or whose objective and error have long stood still."""
+
+    PATIENCE, PROGRESS, IDLE_CHANGE = 50, 0.9, 1e-9
+
+    def __init__(self, patience: int = PATIENCE) -> None:
+        self._patience, self._idle = patience, 0
+        self._least_error = self._objective = self._primal = np.inf
+
+    def review(self, iterate: Iterate) -> None:
+        point = iterate.point()
+        if norm_max(point.x) > DIVERGED:
+            raise Stop(Status.UNBOUNDED, "the iterates diverge", point)
+        if not np.isfinite(iterate.objective + iterate.primal + iterate.dual):
+            raise Stop(Status.NUMERICAL_ERROR, "the iterates have left the functions' domain")
+        change = abs(iterate.objective - self._objective) / max(1.0, abs(iterate.objective))
+        change += abs(iterate.primal - self._primal)
+        if iterate.error < self.PROGRESS * self._least_error or change > self.IDLE_CHANGE:
+            self._least_error, self._idle = min(iterate.error, self._least_error), 0
+            self._objective, self._primal = iterate.objective, iterate.primal
+        elif (idle := self._idle + 1) < self._patience:
+            self._idle = idle
+        else:
+            raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")

@@ -1,7 +1,7 @@
-"""Limited-memory BFGS in place of a Hessian, as a border of the KKT system.
+"""BFGS matrices in place of a Hessian. Powell's damping keeps them positive definite.
 
-The approximation is `scale * I + sum(b b' - a a')` over the remembered pairs, the unrolled form in
-Nocedal and Wright's "Numerical Optimization". Powell's damping keeps it positive definite.
+The limited-memory one is `scale * I + sum(b b' - a a')` over the remembered pairs, the unrolled
+form in Nocedal and Wright's "Numerical Optimization", as a border of the KKT system.
 """
 
 from collections import deque
@@ -12,28 +12,20 @@ from largeopt.core.functions import Functions
 from largeopt.core.jit import EPSILON, Floats, kernel
 from largeopt.core.sparse import Matrix, Pattern
 from largeopt.core.vectors import dot, norm_max
+from largeopt.methods.secant import MEMORY, dfp
 
-MEMORY = 10  # pairs
 DAMPING = 0.2  # the least share of the predicted curvature that a pair may show
 SCALE_RANGE = (1e-8, 1e8)
 
 
-class LimitedMemoryBFGS:
+class _Learner:
     """`Functions` whose `hessian` learns from the points at which it is asked for."""
 
-    def __init__(self, inner: Functions, n: int, memory: int) -> None:
+    def __init__(self, inner: Functions) -> None:
         self.values, self._inner = inner.values, inner
-        self._pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
-        self._scale = 1.0
-        self._vectors = np.zeros((2 * memory, n))  # each a, and then each b
         self._latest: tuple[Floats, Floats, Matrix] | None = None
         self._previous: tuple[Floats, Floats, Matrix] | None = None
         self._objective_weight = 1.0
-        size, border = n + 2 * memory, n + np.arange(2 * memory)
-        columns = np.column_stack([np.arange(n), np.broadcast_to(border, (n, border.size))])
-        rows = np.append(np.arange(n).repeat(1 + border.size), border)
-        self._pattern = Pattern.of_entries((size, size), rows, np.append(columns, border))[0]
-        self._corner = np.repeat([1.0, -1.0], memory)
 
     def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
         gradient, J = self._inner.derivatives(x)
@@ -45,9 +37,8 @@ class LimitedMemoryBFGS:
             self.derivatives(x)
         assert self._latest is not None
         if objective_weight != self._objective_weight:  # another function: start afresh
-            self._objective_weight, self._previous, self._scale = objective_weight, None, 1.0
-            self._pairs.clear()
-            self._vectors[:] = 0.0
+            self._objective_weight, self._previous = objective_weight, None
+            self.forget()
         if self._previous is not None:
             old, new = (
                 objective_weight * gradient + J.transpose_times(weights)
@@ -55,7 +46,68 @@ class LimitedMemoryBFGS:
             )
             self._learn(x - self._previous[0], new - old)
         self._previous = self._latest
-        values = np.column_stack([np.full(x.size, self._scale), self._vectors.T])
+        return self._matrix()
+
+    def forget(self) -> None:
+        raise NotImplementedError
+
+    def _learn(self, step: Floats, change: Floats) -> None:
+        raise NotImplementedError
+
+    def _matrix(self) -> Matrix:
+        raise NotImplementedError
+
+
+def _damped(step: Floats, change: Floats, predicted: Floats) -> Floats:
+    expected, seen = dot(step, predicted), dot(step, change)
+    if seen >= DAMPING * expected:
+        return change
+    share = (1 - DAMPING) * expected / (expected - seen)
+    return share * change + (1 - share) * predicted
+
+
+class DenseBFGS(_Learner):
+    """It starts from `first` times the identity."""
+
+    def __init__(self, inner: Functions, n: int, first: float) -> None:
+        super().__init__(inner)
+        self._upper, self._first = np.triu_indices(n), first * np.eye(n)
+        self._pattern = Pattern.of_entries((n, n), *self._upper)[0]
+        self.forget()
+
+    def forget(self) -> None:
+        self._dense = self._first.copy()
+
+    def _learn(self, step: Floats, change: Floats) -> None:
+        """BFGS is the DFP formula with the step and the change exchanged."""
+        predicted = np.einsum("ij,j", self._dense, step)
+        if dot(step, predicted) > EPSILON**4:
+            for left, right in dfp(_damped(step, change, predicted), step, predicted, predicted):
+                self._dense += np.outer(left, right)
+
+    def _matrix(self) -> Matrix:
+        return Matrix(self._pattern, self._dense[self._upper])
+
+
+class LimitedMemoryBFGS(_Learner):
+    def __init__(self, inner: Functions, n: int, memory: int = MEMORY) -> None:
+        super().__init__(inner)
+        self._pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
+        self._scale = 1.0
+        self._vectors = np.zeros((2 * memory, n))  # each a, and then each b
+        size, border = n + 2 * memory, n + np.arange(2 * memory)
+        columns = np.column_stack([np.arange(n), np.broadcast_to(border, (n, border.size))])
+        rows = np.append(np.arange(n).repeat(1 + border.size), border)
+        self._pattern = Pattern.of_entries((size, size), rows, np.append(columns, border))[0]
+        self._corner = np.repeat([1.0, -1.0], memory)
+
+    def forget(self) -> None:
+        self._scale = 1.0
+        self._pairs.clear()
+        self._vectors[:] = 0.0
+
+    def _matrix(self) -> Matrix:
+        values = np.column_stack([np.full(self._vectors.shape[1], self._scale), self._vectors.T])
         return Matrix(self._pattern, np.append(values, self._corner))
 
     def _times(self, step: Floats) -> Floats:
@@ -73,8 +125,7 @@ class LimitedMemoryBFGS:
         if seen < DAMPING * expected and seen <= np.sqrt(
             EPSILON * dot(step, step) * dot(change, change)
         ):
-            share = (1 - DAMPING) * expected / (expected - seen)
-            change = share * change + (1 - share) * predicted
+            change = _damped(step, change, predicted)
             self._scale = float(np.clip(dot(step, change) / dot(step, step), *SCALE_RANGE))
         self._pairs.append((step, change))
         self._vectors[:] = 0.0

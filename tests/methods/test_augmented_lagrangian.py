@@ -5,7 +5,7 @@ import pytest
 
 import largeopt as lo
 from largeopt.methods import AugmentedLagrangian, Barrier, Penalty
-from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, planted, stated
+from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, label, planted, stated
 
 VARIANTS = [
     AugmentedLagrangian(multipliers=update, penalty_rule=rule, inequality=term, inner=inner)
@@ -28,10 +28,6 @@ def outer_points(model, method, **options):
             ends[entry.outer] = (entry, entry.x)
 
     return lo.solve(model, method, callback=keep, **options), list(ends.values())
-
-
-def label(method):
-    return "-".join([method.name, *(v for v in vars(method).values() if isinstance(v, str))])
 
 
 @pytest.mark.parametrize("method", VARIANTS, ids=label)

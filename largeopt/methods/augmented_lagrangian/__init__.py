@@ -45,7 +45,6 @@ GENTLE_START = 10.0  # but all others do
 
 @dataclass(frozen=True, kw_only=True)
 class _Sequential(Method):
-    _iteration_limit = 3000
     _start_margin = MARGIN
 
     penalty_start: float | None = None

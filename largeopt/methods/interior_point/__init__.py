@@ -36,7 +36,6 @@ class InteriorPoint(Method):
     """
 
     name = "interior-point"
-    _iteration_limit = 3000
     _start_margin = MARGIN
 
     barrier: str = "adaptive"

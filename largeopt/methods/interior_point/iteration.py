@@ -7,7 +7,6 @@ import numpy as np
 
 from largeopt.core.jit import Floats
 from largeopt.core.result import Status
-from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
@@ -17,6 +16,7 @@ from largeopt.methods.interior_point.line_search import Line, LineSearch, Step
 from largeopt.methods.interior_point.state import BarrierProblem, State
 from largeopt.methods.interior_point.watchdog import Watchdog
 from largeopt.methods.primal_dual import NewtonSystem, Variables
+from largeopt.methods.site import finite
 
 MOST_IDLE_STEPS = 40  # that change neither the objective nor the least error
 # Where minima are not isolated, Newton's steps wander among them and never settle. So idle steps
@@ -119,9 +119,8 @@ class Iteration:
 
     def linearize(self) -> NewtonSystem:
         state, bounds = self.state, self.problem.bounds
-        hessian = self.problem.functions.hessian(state.point.v[: bounds.n], -state.point.y, 1.0)
-        if not np.isfinite(norm_max(hessian.values)):  # as for x**1.5 at 0; it only shapes the step
-            hessian = Matrix(hessian.pattern, np.nan_to_num(hessian.values, posinf=0.0, neginf=0.0))
+        x, y = state.point.v[: bounds.n], state.point.y
+        hessian = finite(self.problem.functions.hessian(x, -y, 1.0))
         curvature = self.problem.curvature(state)
         if self._damping:
             curvature = np.zeros(state.point.v.size) if curvature is None else curvature

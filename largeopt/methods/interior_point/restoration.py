@@ -8,14 +8,14 @@ until the filter of the main problem accepts a point with less violation.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from largeopt.core.jit import Floats, Ints
+from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point, Status
-from largeopt.core.sparse import Matrix, Pattern, summed
+from largeopt.core.sparse import Matrix, summed
 from largeopt.core.vectors import dot, norm_max
 from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.interior_point.barrier import Barrier
@@ -23,6 +23,7 @@ from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.line_search import Step
 from largeopt.methods.interior_point.state import BarrierProblem, State, Trial
 from largeopt.methods.primal_dual import Bounds
+from largeopt.methods.widening import Widening
 from largeopt.transforms.auxiliary import elastic_columns
 
 PHASE = "restoration"
@@ -39,20 +40,9 @@ class _Elastic:
         self._inner, (self._m, self.n) = problem.functions, problem.shape
         self.rows, self.signs = elastic_columns(problem)
         self.reference = self.weights = np.zeros(self.n)
-        self._jacobian_slots = lru_cache(1)(self._jacobian_layout)
-        self._hessian_slots = lru_cache(1)(self._hessian_layout)
-
-    def _jacobian_layout(self, J: Pattern) -> tuple[Pattern, Ints]:
-        columns = np.append(J.indices, self.n + np.arange(self.rows.size))
-        shape = (self._m, self.n + self.rows.size)
-        return Pattern.of_entries(shape, np.append(J.rows, self.rows), columns)
-
-    def _hessian_layout(self, H: Pattern) -> tuple[Pattern, Ints]:
-        size, diagonal = H.shape[0] + self.rows.size, np.arange(self.n)
-        rows, columns = (i + self.rows.size * (i >= self.n) for i in (H.rows, H.indices))
-        return Pattern.of_entries(
-            (size, size), np.append(rows, diagonal), np.append(columns, diagonal)
-        )
+        count = self.rows.size
+        entries = (self.rows, self.n + np.arange(count), self.signs)
+        self._widening = Widening(self.n, Matrix.of_entries((self._m, self.n + count), *entries))
 
     def values(self, v: Floats) -> tuple[float, Floats]:
         x, p = v[: self.n], v[self.n :]
@@ -62,18 +52,12 @@ class _Elastic:
 
     def derivatives(self, v: Floats) -> tuple[Floats, Matrix]:
         x = v[: self.n]
-        J = self._inner.derivatives(x)[1]
-        pattern, slots = self._jacobian_slots(J.pattern)
         gradient = np.append(self.weights * (x - self.reference), np.full(self.rows.size, PENALTY))
-        return gradient, Matrix(
-            pattern, summed(slots, np.append(J.values, self.signs), pattern.size)
-        )
+        return gradient, self._widening.jacobian(self._inner.derivatives(x)[1])
 
     def hessian(self, v: Floats, weights: Floats, objective_weight: float) -> Matrix:
         H = self._inner.hessian(v[: self.n], weights, 0.0)
-        pattern, slots = self._hessian_slots(H.pattern)
-        values = np.append(H.values, objective_weight * self.weights)
-        return Matrix(pattern, summed(slots, values, pattern.size))
+        return self._widening.hessian(H, objective_weight * self.weights)
 
 
 class Restoration:

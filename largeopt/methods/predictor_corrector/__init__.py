@@ -15,12 +15,13 @@ import numpy as np
 
 from largeopt.core.functions import Quadratic
 from largeopt.core.options import require_number
+from largeopt.core.problem import Problem
 from largeopt.kkt.system import KKTSystem
 from largeopt.methods.base import Iterate, Method, Task, only_point
 from largeopt.methods.predictor_corrector import steps
 from largeopt.methods.predictor_corrector.progress import Progress, Standing
 from largeopt.methods.predictor_corrector.start import starting_point, warm_point
-from largeopt.methods.primal_dual import Bounds, NewtonSystem
+from largeopt.methods.primal_dual import Bounds, NewtonSystem, Variables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,27 +42,42 @@ class PredictorCorrector(Method):
         if self.correctors is not None:
             require_number("correctors", self.correctors, Integral, least=0)
 
+    def _refusal(self, problem: Problem, not_convex: str) -> str:
+        advice = "Use method='interior-point'"
+        return not_convex and f"takes only LPs and convex QPs, but {not_convex}. {advice}"
+
     def _iterates(self, task: Task) -> Iterator[Iterate]:
         data, bounds = task.problem.functions, Bounds.of(task.problem)
         assert isinstance(data, Quadratic)
         if not any(task.problem.shape):
             yield from only_point(task)
-        free = np.isinf(task.problem.lower) & np.isinf(task.problem.upper)
-        free[data.Q.pattern.rows] = False
-        kkt, progress = KKTSystem(task.resources, convex=True, free=free), Progress(data, bounds)
-        point, length = starting_point(data, bounds, kkt), 0.0
+        kkt = convex_system(task, data)
+        point = starting_point(data, bounds, kkt)
         if task.warm_start:
             point = warm_point(data, bounds, task.warm_start)
         correctors = (
             steps.affordable_correctors(kkt) if self.correctors is None else self.correctors
         )
-        while True:
-            standing = Standing.at(data, bounds, point)
-            yield progress.report(standing, length)
-            progress.stop_if_stalled()
-            system = NewtonSystem(kkt, bounds, point, data.Q, data.A)
-            accuracy = standing.accuracy(task.tol)
-            step = steps.mehrotra_step(system, point, standing.errors, accuracy, standing.least_gap)
-            step = steps.with_correctors(system, point, standing.errors, step, correctors, accuracy)
-            primal, dual = steps.lengths(point, step.direction)
-            point, length = point.moved(step.direction, primal, dual), min(primal, dual)
+        yield from iterates(data, bounds, kkt, point, task.tol, correctors)
+
+
+def convex_system(task: Task, data: Quadratic) -> KKTSystem:
+    free = np.isinf(task.problem.lower) & np.isinf(task.problem.upper)
+    free[data.Q.pattern.rows] = False
+    return KKTSystem(task.resources, convex=True, free=free)
+
+
+def iterates(
+    data: Quadratic, bounds: Bounds, kkt: KKTSystem, point: Variables, tol: float, correctors: int
+) -> Iterator[Iterate]:
+    progress, length = Progress(data, bounds), 0.0
+    while True:
+        standing = Standing.at(data, bounds, point)
+        yield progress.report(standing, length)
+        progress.stop_if_stalled()
+        system = NewtonSystem(kkt, bounds, point, data.Q, data.A)
+        accuracy = standing.accuracy(tol)
+        step = steps.mehrotra_step(system, point, standing.errors, accuracy, standing.least_gap)
+        step = steps.with_correctors(system, point, standing.errors, step, correctors, accuracy)
+        primal, dual = steps.lengths(point, step.direction)
+        point, length = point.moved(step.direction, primal, dual), min(primal, dual)

@@ -69,8 +69,8 @@ class Standing:
 
 
 class Progress:
-    def __init__(self, data: Quadratic, bounds: Bounds) -> None:
-        self._data, self._bounds = data, bounds
+    def __init__(self, data: Quadratic, bounds: Bounds, patience: int = PATIENCE) -> None:
+        self._data, self._bounds, self._patience = data, bounds, patience
         self._least = np.full(3, np.inf)
         self._idle = 0
         self._previous: Variables | None = None
@@ -115,5 +115,5 @@ class Progress:
         return ray if growing and dot(self._data.c, ray) < 0.0 else None
 
     def stop_if_stalled(self) -> None:
-        if self._idle >= PATIENCE:
+        if self._idle >= self._patience:
             raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")

@@ -1,0 +1,110 @@
+"""The optimality conditions, and Newton's step on them with the active rows as equalities."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from largeopt.core.clock import Clock
+from largeopt.core.functions import hessian_operator
+from largeopt.core.jit import EPSILON, Floats, Mask
+from largeopt.core.result import Point
+from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import norm_max
+from largeopt.kkt.regularization import Breakdown
+from largeopt.kkt.system import KKTSystem, Resources
+from largeopt.methods.base import NEARLY_SOLVED, Iterate, Task
+from largeopt.methods.primal_dual import FREE_ROW
+from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
+from largeopt.methods.site import Site, finite
+from largeopt.transforms.sides import OneSided
+
+FLAT = 1e-3  # times the Hessian's size, or 1: less negative curvature does not make a saddle
+DIFFERENCE = EPSILON ** (1 / 3)  # relative step; the gradients may be differences themselves
+
+
+class Conditions:
+    """Unless it `convexifies`, Newton's step aims at a stationary point of any kind."""
+
+    def __init__(self, task: Task, convexifies: bool) -> None:
+        self._task, self._form = task, OneSided(task.problem)
+        problem = self._form.problem
+        self.m, self.n = problem.shape
+        self.equality = problem.row_lower == 0.0
+        self._functions = self._curved = problem.functions
+        if not task.has_hessian:
+            self._curved = LimitedMemoryBFGS(problem.functions, self.n, MEMORY)
+        self.resources, self.tol = task.resources, task.tol
+        self.kkt = KKTSystem(task.resources, convex=False, any_inertia=not convexifies)
+
+    def start(self) -> tuple[Floats, Floats | None]:
+        """The variables, and the multipliers if the user gave any."""
+        problem, given = self._task.problem, self._task.warm_start
+        if given is None and problem.y0 is not None:
+            given = Point(problem._start(), problem.y0, np.zeros(self.n))
+        return (given.x, -self._form.apply(given).y) if given else (problem._start(), None)
+
+    def site(self, x: Floats) -> Site:
+        return Site.at(self._functions, x)
+
+    def projected(self, u: Floats) -> Floats:
+        return np.where(self.equality, u, np.maximum(u, 0.0))
+
+    def hessian(self, site: Site, u: Floats) -> Matrix:
+        return finite(self._curved.hessian(site.x, u, 1.0))
+
+    def curvature(
+        self, site: Site, u: Floats, objective_weight: float = 1.0
+    ) -> Callable[[Floats], Floats]:
+        """Products with the Lagrangian's Hessian. A slope needs the true one, not an update."""
+        if self._task.has_hessian:
+            return hessian_operator(
+                finite(self._functions.hessian(site.x, u, objective_weight)), self.n
+            )
+
+        def by_differences(v: Floats) -> Floats:
+            step = DIFFERENCE * max(1.0, norm_max(site.x)) / (norm_max(v) or 1.0)
+            ahead, behind = (self.site(site.x + sign * step * v) for sign in (1, -1))
+            return (ahead.slopes(u, objective_weight) - behind.slopes(u, objective_weight)) / (
+                2 * step
+            )
+
+        return by_differences
+
+    def factorize(
+        self, site: Site, u: Floats, active: Mask, damping: float = 0.0, softness: float = 0.0
+    ) -> None:
+        d = np.where(active, softness, FREE_ROW)
+        self.kkt.factorize(self.hessian(site, u * active), site.J, np.full(self.n, damping), d)
+
+    def newton_step(self, site: Site, u: Floats, active: Mask) -> tuple[Floats, Floats]:
+        """After `factorize`. It takes the other rows' multipliers to zero."""
+        dx, du = self.kkt.solve(-site.slopes(u * active), -site.g * active)
+        return dx, np.where(active, du, -u)
+
+    def report(
+        self, site: Site, u: Floats, step: float, phase: str = "", penalty: float = 0.0
+    ) -> Iterate:
+        primal = norm_max(self.projected(site.g))
+        dual = norm_max(site.slopes(u)) / max(1.0, norm_max(site.gradient))
+        slackness = norm_max(np.minimum(u, np.maximum(-site.g, 0.0))[~self.equality])
+        near = max(primal, dual, slackness) <= max(NEARLY_SOLVED, self.tol)
+        return Iterate(
+            lambda: self._form.undo(Point(site.x, -u, np.zeros(self.n))),
+            *(site.objective, primal, dual, slackness, step, self.kkt.shift, phase),
+            penalty=penalty,
+            is_saddle=(lambda: self._is_saddle(site, u)) if near else None,
+        )
+
+    def _is_saddle(self, site: Site, u: Floats) -> bool:
+        """Whether the Lagrangian curves downwards along all the rows that may be active."""
+        if not self._task.has_hessian:
+            return False
+        hessian = self.hessian(site, u)
+        active = self.equality | (site.g > -np.maximum(u, NEARLY_SOLVED))
+        flat = np.full(self.n, FLAT * max(1.0, norm_max(hessian.values)))
+        kkt = KKTSystem(Resources(self.resources.backend, 1, Clock()), convex=False)
+        try:
+            kkt.factorize(hessian, site.J, flat, FREE_ROW * ~active)
+        except Breakdown:
+            return False
+        return kkt.shift > 0.0

@@ -1,0 +1,52 @@
+"""A problem's functions at one point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from largeopt.core.functions import Functions
+from largeopt.core.jit import Floats
+from largeopt.core.sparse import Matrix
+from largeopt.core.vectors import norm_max
+
+
+@dataclass(frozen=True)
+class Site:
+    """A point with the functions' values, and their derivatives once they are asked for."""
+
+    functions: Functions
+    x: Floats
+    objective: float
+    g: Floats  # the rows
+
+    @staticmethod
+    def at(functions: Functions, x: Floats) -> "Site":
+        return Site(functions, x, *functions.values(x))
+
+    @cached_property
+    def _derivatives(self) -> tuple[Floats, Matrix]:
+        return self.functions.derivatives(self.x)
+
+    @property
+    def gradient(self) -> Floats:
+        return self._derivatives[0]
+
+    @property
+    def J(self) -> Matrix:
+        return self._derivatives[1]
+
+    @property
+    def has_derivatives(self) -> bool:
+        return bool(np.isfinite(norm_max(self.gradient) + norm_max(self.J.values)))
+
+    def slopes(self, u: Floats, objective_weight: float = 1.0) -> Floats:
+        """The gradient of the Lagrangian."""
+        return objective_weight * self.gradient + self.J.transpose_times(u)
+
+
+def finite(hessian: Matrix) -> Matrix:
+    """Without entries such as that of x**1.5 at 0. A Hessian only shapes the step."""
+    if np.isfinite(norm_max(hessian.values)):
+        return hessian
+    return Matrix(hessian.pattern, np.nan_to_num(hessian.values, posinf=0.0, neginf=0.0))
