@@ -4,6 +4,9 @@ import csv
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 PROBLEMS = Path(os.environ.get("LARGEOPT_PROBLEMS", ROOT.parent / "shared" / "problems"))
@@ -33,7 +36,28 @@ class Case:
         )
 
 
+def _is_small(problem: Any) -> bool:
+    return problem.shape[1] <= 100
+
+
+def _has_equalities_only(problem: Any) -> bool:
+    """At least one, and no bounds but those that fix a variable."""
+    lower, upper = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+    free = np.isinf(lower) & np.isinf(upper)
+    return bool(problem.shape[0] and (free | (lower == upper)).all())
+
+
+SUBSETS = {  # of cute
+    "cute-small": _is_small,
+    "cute-equalities": lambda problem: _is_small(problem) and _has_equalities_only(problem),
+}
+
+
 def cases(set_name: str, shuffle: int | None = None) -> list[Case]:
+    if set_name in SUBSETS:
+        import largeopt as lo
+
+        return [case for case in cases("cute") if SUBSETS[set_name](lo.read(case.path))]
     folder = PROBLEMS / set_name
     if set_name.startswith("degenerate-"):
         folder = CACHE / set_name
