@@ -19,7 +19,10 @@ DESCENT_TEST = 1e-12  # Bertsekas's gamma
 SINGULAR = 1e7  # times the point's size: such a step comes from the regularization alone
 GROWTH = 10.0  # of the penalty
 MOST_RAISES = 6  # of the penalty, for one direction
+MOST_FALLS = 30  # in all, so that the merit ends up as one function
 LARGEST_PENALTY = 1e14
+SOFTNESS = 1e-2  # times the error, which keeps Newton's rate
+MOST_GUESSES = 4  # of the active rows, in one iteration
 WANTED_SHARE = 0.1  # of the penalty terms, which Newton's slope should promise to remove
 
 
@@ -35,11 +38,11 @@ class Visit:
 
 
 class Merit:
-    """With `adapts`, it may raise its `penalty` and damp its steps."""
+    """With `adapts`, it may move its `penalty` and damp its steps."""
 
     def __init__(self, conditions: Conditions, penalty: float, adapts: bool) -> None:
         self.conditions, self.penalty, self.adapts = conditions, penalty, adapts
-        self.damping = Damping()
+        self.damping, self._least_penalty, self._falls = Damping(), penalty, MOST_FALLS
 
     def at(self, z: Floats) -> Visit:
         raise NotImplementedError
@@ -56,9 +59,34 @@ class Merit:
         return here
 
     def newton(self, here: Visit) -> Floats:
-        self.conditions.factorize(here.site, here.u, here.active, self.damping.weight)
-        step = np.concatenate(self.conditions.newton_step(here.site, here.u, here.active))
-        return step[: here.z.size]
+        """If it `adapts`, the rows are slightly soft, since the active ones may be dependent, and
+        the step is taken again where it shows that the guess of them was wrong.
+        """
+        conditions, site, active, softness = self.conditions, here.site, here.active, 0.0
+        if self.adapts:
+            error = max(norm_max(here.residual), norm_max(site.slopes(here.u)))
+            softness = SOFTNESS * min(error, 1 / self.penalty)
+        for _ in range(MOST_GUESSES if self.adapts else 1):
+            conditions.factorize(site, here.u, active, self.damping.weight, softness)
+            dx, du = conditions.newton_step(site, here.u, active)
+            shown = conditions.equality | (
+                np.where(active, here.u + du, site.g + site.J.times(dx)) > 0
+            )
+            if np.array_equal(shown, active):
+                break
+            active = shown
+        return np.append(dx, du)[: here.z.size]
+
+    def after(self, here: Visit, length: float) -> Visit:
+        """A short step calls for damping, and for a lower penalty: a high one makes steps crawl."""
+        if not length and not self.raise_penalty():
+            raise Stop(Status.NUMERICAL_ERROR, "no step lowers the merit function")
+        if not self.adapts:
+            return here
+        self.damping.review(length)
+        if 0.0 < length < Damping.SHORT and self.penalty > self._least_penalty and self._falls:
+            self.penalty, self._falls = self.penalty / GROWTH, self._falls - 1
+        return here if length >= Damping.SHORT else self.at(here.z)
 
     def raise_penalty(self) -> bool:
         possible = self.adapts and self.penalty < LARGEST_PENALTY
@@ -91,11 +119,7 @@ def descend(merit: Merit, z: Floats) -> Iterator[Iterate]:
         yield (iterate := conditions.report(here.site, here.u, length, phase, merit.penalty))
         vigil.review(iterate)
         here, length, phase = _step(merit, merit.reviewed(here))
-        if merit.adapts:
-            merit.damping.review(length)
-        if not length and not merit.raise_penalty():
-            raise Stop(Status.NUMERICAL_ERROR, "no step lowers the merit function")
-        here = here if length else merit.at(here.z)
+        here = merit.after(here, length)
 
 
 def _step(merit: Merit, start: Visit) -> tuple[Visit, float, str]:
