@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from bench.papers.bertsekas import MINIMUM, PLAIN_NEWTON, disc, his_method, run
+from largeopt.methods import ExactPenalty
 
-REACH, CELLS = 2.0, 60
+REACH, CELLS = 2.0, 48
 ENDS = {"minimum": "#0072b2", "maximum": "#e69f00", "neither": "#dddddd"}
-MOST_ITERATIONS = 200
+MOST_ITERATIONS = 100
 
 
 def ends(method: object, rim_only: bool) -> np.ndarray:
@@ -31,15 +32,17 @@ def draw(path: Path) -> None:
 
     panels = {
         "plain Newton, circle": (PLAIN_NEWTON, True),
-        "exact penalty, circle": (his_method(0), True),
-        "exact penalty, disc": (his_method(0), False),
+        "his settings, circle": (his_method(0), True),
+        "default settings, circle": (ExactPenalty(), True),
+        "his settings, disc": (his_method(0), False),
     }
-    figure = Figure(figsize=(9, 3.7), layout="constrained")
-    for axes, (title, case) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
+    figure = Figure(figsize=(11, 3.5), layout="constrained")
+    for axes, (title, case) in zip(figure.subplots(1, 4, sharey=True), panels.items(), strict=True):
         found, colours = ends(*case), ListedColormap(list(ENDS.values()))
         axes.imshow(found, colours, vmin=0, vmax=2, origin="lower", extent=(-REACH, REACH) * 2)
         axes.add_patch(Circle((0, 0), 1, fill=False, color="white"))
-        axes.set(title=f"{title}: {(found == 0).mean():.0%}", xlabel="x[0]")
+        axes.set_title(f"{title}: {(found == 0).mean():.1%}", fontsize=10)
+        axes.set_xlabel("x[0]")
     figure.axes[0].set_ylabel("x[1]")
     keys = [Patch(color=colour, label=f"ends at {name}") for name, colour in ENDS.items()]
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)

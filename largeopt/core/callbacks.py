@@ -18,9 +18,9 @@ Callback = Callable[..., Any]
 class NonlinearProgram(Problem):
     """Minimize `objective(x)` with `row_lower <= constraints(x) <= row_upper`, within bounds.
 
-    The functions are plain or Numba-jitted, and are never called outside the bounds. A Jacobian or
-    Hessian is dense or SciPy sparse, and its pattern may change. `hessian(x, w, objective_weight)`
-    is that of `objective_weight * f + w'c`: the whole matrix, or either triangle.
+    The functions are plain or Numba-jitted, and the default method calls them only within the
+    bounds. A Jacobian or Hessian is dense or SciPy sparse, and its pattern may change.
+    `hessian(x, w, objective_weight)` is that of `objective_weight * f + w'c`: whole, or a triangle.
 
     A missing gradient or Jacobian comes from finite differences, which need far fewer calls if
     `jacobian_sparsity` marks the possible nonzeros. A missing Hessian is learned by BFGS.
