@@ -54,7 +54,7 @@ def main(names: tuple[str, ...], repeats: int) -> None:
                     start = time.perf_counter()
                     result = lo.solve(model, backend=backend)
                     seconds = min(seconds, time.perf_counter() - start)
-            volt, angle, pg, qg = map(result.value, variables)
+            volt, angle, pg, qg = map(result.value, variables[:4])
             right = abs(result.objective / file.objective - 1) <= OBJECTIVE
             right &= largest_violation(case, volt, angle, pg + 1j * qg) <= FEASIBILITY
             verdict = (

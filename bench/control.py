@@ -19,7 +19,9 @@ def measured(method: str, size: int) -> str:
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     each = seconds / max(1, result.iterations)
-    return f"{result.x.size:,} variables: {result}, {seconds:.1f} s, {each:.2f} each, {peak:.0f} MB"
+    return (
+        f"{result.x.size:,} variables: {result!r}, {seconds:.1f} s, {each:.2f} each, {peak:.0f} MB"
+    )
 
 
 @click.command(help=__doc__)

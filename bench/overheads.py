@@ -58,7 +58,7 @@ def solve_without_hessian(n: int = 100_000) -> None:
     result = lo.solve(problem)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     click.echo(
-        f"{n:,} variables by callbacks: {result}, {result.timings['total']:.1f} s, {peak:.0f} MB"
+        f"{n:,} variables by callbacks: {result!r}, {result.timings['total']:.1f} s, {peak:.0f} MB"
     )
 
 

@@ -9,8 +9,11 @@ from largeopt.core.problem import LinearProgram, QuadraticProgram
 from largeopt.core.result import Result, Status
 from largeopt.formats.mps_writer import write
 from largeopt.formats.reading import read
+from largeopt.interfaces._linprog import linprog
+from largeopt.interfaces._minimize import minimize
 from largeopt.modelling.model import Model
 from largeopt.solve import solve
+from largeopt.solver import Solver
 
 __version__ = "0.1.0"
 
@@ -22,9 +25,12 @@ __all__ = [
     "NonlinearProgram",
     "QuadraticProgram",
     "Result",
+    "Solver",
     "Status",
     "check_derivatives",
+    "linprog",
     "methods",
+    "minimize",
     "read",
     "solve",
     "write",

@@ -20,6 +20,7 @@ from largeopt.driver.convex import solve_convex
 from largeopt.driver.log import Log, size_of, summary
 from largeopt.driver.nonlinear import solve_nonlinear
 from largeopt.driver.run import Ending, Run
+from largeopt.kkt.analyses import Analyses
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.system import Resources
 from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
@@ -51,10 +52,19 @@ def solve(
     refuse_unknown(misspelt, Options)
     limits = (tol, time_limit, max_iter, threads)
     options = Options(method, backend, *limits, verbose, warm_start, callback, relax_integers)
-    chosen, clock, log = _named_method(method), Clock(time_limit), Log(verbose)
+    return solve_with(problem, options)
+
+
+def solve_with(problem: Any, options: Options, analyses: Analyses | None = None) -> Result:
+    chosen, clock, log = (
+        _named_method(options.method),
+        Clock(options.time_limit),
+        Log(options.verbose),
+    )
     with clock("prepare"):
-        resources = Resources(resolve(backend), int(threads or allotted_cpus()), clock)
-        problem = _checked(problem, options)
+        threads = int(options.threads or allotted_cpus())
+        resources = Resources(resolve(options.backend), threads, clock, analyses)
+        problem = _checked(as_problem(problem), options)
     run = Run(problem, options, resources, log)
     log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size_of(problem)}")
     with blas_pools.limited(resources.threads), np.errstate(all="ignore"):
@@ -62,7 +72,7 @@ def solve(
             _run(run, chosen)
         except (Ending, OutOfTime, KeyboardInterrupt) as cause:
             result = run.result(cause)
-    if verbose:
+    if options.verbose:
         log.say("\n" + summary(result))
     return result
 
@@ -77,7 +87,7 @@ def _named_method(method: Any) -> Method | None:
     return METHODS[method]() if method in METHODS else None
 
 
-def _checked(problem: Any, options: Options) -> Problem:
+def as_problem(problem: Any) -> Problem:
     if isinstance(problem, Model):
         problem = problem._problem()
     if not isinstance(problem, Problem):
@@ -85,6 +95,10 @@ def _checked(problem: Any, options: Options) -> Problem:
         raise ProblemError(
             f"problem must be a Model or a program, not {type(problem).__name__}{advice}"
         )
+    return problem
+
+
+def _checked(problem: Problem, options: Options) -> Problem:
     if problem.integers.size and not options.relax_integers:
         raise ProblemError(
             f"{problem._label(problem.shape[0] + problem.integers[0])} is an integer variable "

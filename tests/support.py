@@ -1,8 +1,11 @@
 """Problems with known answers, and checks that do not use the solver's own."""
 
+import importlib
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import largeopt as lo
 
@@ -30,6 +33,13 @@ def stated(objective, start, rows=lambda x: (), **bounds):
     for k, row in enumerate(rows(x)):
         model.constrain(row, name=f"row{k}")
     return model
+
+
+def optional(name):
+    """A package that needs system libraries. CI installs those, and must not skip it."""
+    if os.environ.get("LARGEOPT_TEST_ALL_BACKENDS"):
+        return importlib.import_module(name)
+    return pytest.importorskip(name)
 
 
 def label(method):

@@ -33,8 +33,8 @@ def bus_index(bus, numbers):
     return order[np.searchsorted(bus[order, 0], numbers)]
 
 
-def power_flow(base, bus, gen, cost, branch):
-    """The model, and its voltage magnitudes, voltage angles and generated powers."""
+def power_flow(base, bus, gen, cost, branch, changing_loads=False):
+    """The model, and its voltage magnitudes, voltage angles generated powers and loads."""
     model = lo.Model()
     rating = branch[:, 5] / base
     angle = model.variables(len(bus), name="angle")
@@ -66,11 +66,13 @@ def power_flow(base, bus, gen, cost, branch):
     buses = sp.eye_array(len(bus), format="csc")
     supply, leave = buses[:, bus_index(bus, gen[:, 0])], buses[:, here.ravel()]
     demand_p, demand_q, shunt_g, shunt_b = bus[:, 2:6].T / base
-    model.constrain(supply @ pg - leave @ p.ravel() - shunt_g * volt**2 == demand_p, name="active")
+    loads = np.array([demand_p, demand_q])
+    loads = model.parameters(loads, name="loads") if changing_loads else loads
+    model.constrain(supply @ pg - leave @ p.ravel() - shunt_g * volt**2 == loads[0], name="active")
     model.constrain(
-        supply @ qg - leave @ q.ravel() + shunt_b * volt**2 == demand_q, name="reactive"
+        supply @ qg - leave @ q.ravel() + shunt_b * volt**2 == loads[1], name="reactive"
     )
-    return model, volt, angle, pg, qg
+    return model, volt, angle, pg, qg, loads
 
 
 if __name__ == "__main__":

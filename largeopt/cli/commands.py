@@ -1,5 +1,6 @@
 """The subcommands. The exit code is 0 for `optimal`, 1 for any other status, 2 for bad input."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -11,12 +12,15 @@ import largeopt
 from largeopt.cli import outputs
 from largeopt.cli.demo import heating_problem
 from largeopt.cli.inventory import backend_table
+from largeopt.cli.progress import live_progress
+from largeopt.cli.report import as_report
 from largeopt.cli.warmup import announcing_compilation, warm_up
 from largeopt.core.errors import LargeoptError
 from largeopt.core.options import Options
 from largeopt.core.result import Status
 from largeopt.driver.log import summary
 from largeopt.formats import source
+from largeopt.interfaces._ampl import solve_stub
 
 
 class _BadInput(click.ClickException):
@@ -24,6 +28,11 @@ class _BadInput(click.ClickException):
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if "-AMPL" in args:
+            args = ["ampl", "--", *(word for word in args if word not in ("-AMPL", "-s", "-e"))]
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with announcing_compilation():
@@ -51,6 +60,7 @@ def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option(
             "--solution", type=file, help="Write values and duals by name to this CSV file."
         ),
+        click.option("--report", type=file, help="Write a summary with charts to this HTML file."),
         click.option("--quiet", "-q", is_flag=True, help="Print the summary without the log."),
     ]
     for flag in reversed(flags):
@@ -59,29 +69,37 @@ def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _solve(
+    title: str,
     load: Callable[[], Any],
     json_file: Path | None,
     solution: Path | None,
+    report: Path | None,
     quiet: bool,
     **options: Any,
 ) -> NoReturn:
-    for output in filter(None, (json_file, solution)):
+    for output in filter(None, (json_file, solution, report)):
         source.require_writable(output)  # now, rather than after a long solve
-    problem = load()
-    result = largeopt.solve(problem, verbose=not quiet, **options)
+    with live_progress(options["tol"]) as callback:
+        problem = load()
+        result = largeopt.solve(problem, verbose=not quiet, callback=callback, **options)
     if quiet:
         click.echo(summary(result))
     if json_file:
         source.save(json_file, outputs.as_json(result))
     if solution:
         source.save(solution, outputs.as_csv(result, problem))
+    if report:
+        source.save(report, as_report(title, result, problem, options["tol"]))
     raise click.exceptions.Exit(0 if result.status == Status.OPTIMAL else 1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(largeopt.__version__, "--version", "-v", message="largeopt %(version)s")
 def main() -> None:
-    """Solve large sparse linear, quadratic and nonlinear programs."""
+    """Solve large sparse linear, quadratic and nonlinear programs.
+
+    Under AMPL or Pyomo it runs as `largeopt STUB -AMPL [OPTION=VALUE]...`.
+    """
 
 
 @main.command()
@@ -89,10 +107,10 @@ def main() -> None:
 @_solve_flags
 def solve(file: Path, **flags: Any) -> None:
     """Solve an .mps, .qps, .lp or .nl file, plain or compressed."""
-    for output in filter(None, (flags["json_file"], flags["solution"])):
+    for output in filter(None, (flags["json_file"], flags["solution"], flags["report"])):
         if output.resolve() == file.resolve():
             raise _BadInput(f"{output} is the problem file: choose another name for the output")
-    _solve(lambda: largeopt.read(file), **flags)
+    _solve(file.name, lambda: largeopt.read(file), **flags)
 
 
 @main.command()
@@ -106,7 +124,17 @@ def solve(file: Path, **flags: Any) -> None:
 @_solve_flags
 def demo(size: int, **flags: Any) -> None:
     """Solve a large nonlinear control problem: heating a plate that radiates."""
-    _solve(lambda: heating_problem(size)._problem(), **flags)
+    _solve("Heating a plate", lambda: heating_problem(size)._problem(), **flags)
+
+
+@main.command(hidden=True)
+@click.argument("stub")
+@click.argument("options", nargs=-1)
+def ampl(stub: str, options: tuple[str, ...]) -> None:
+    """What `largeopt STUB -AMPL` runs."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: click.echo(message)
+        solve_stub(stub, options)
 
 
 @main.command()

@@ -64,6 +64,10 @@ class NonlinearProgram(Problem):
     def _has_hessian(self) -> bool:
         return self.functions.given["hessian"] is not None
 
+    @property
+    def _is_hand_written(self) -> bool:
+        return any(self.functions.given[name] for name in ("gradient", "jacobian", "hessian"))
+
     def _derivative_noise(self, x: Floats, y: Floats) -> Floats | float:
         return self.functions.difference_noise(x, y)
 

@@ -20,6 +20,10 @@ class FormatError(LargeoptError):
     """A file cannot be read or written."""
 
 
+def missing_package(user: str, package: str, extra: str) -> ImportError:
+    return ImportError(f"{user} needs {package}. To get it: pip install 'largeopt[{extra}]'")
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)

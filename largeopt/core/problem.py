@@ -11,6 +11,7 @@ from largeopt.core.errors import ProblemError
 from largeopt.core.functions import Functions, Quadratic
 from largeopt.core.jit import Floats, Ints
 from largeopt.core.names import BlockNames, printable
+from largeopt.core.restriction import Restricted
 from largeopt.core.sparse import Matrix
 
 
@@ -29,6 +30,7 @@ class Problem:
     variable_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
     integers: Ints = field(default_factory=lambda: np.zeros(0, int))
+    parametric: Restricted | None = None  # a model's functions, with its parameters held
 
     def __post_init__(self) -> None:
         m, n = self.shape
@@ -45,6 +47,11 @@ class Problem:
     @property
     def _has_hessian(self) -> bool:
         return True
+
+    @property
+    def _is_hand_written(self) -> bool:
+        """Whether any derivative is the user's own."""
+        return False
 
     def _derivative_noise(self, x: Floats, y: Floats) -> Floats | float:
         """The error in `grad f - J'y` that comes from how the derivatives are got."""

@@ -1,13 +1,16 @@
 """What a solve returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from largeopt.core import display
 from largeopt.core.errors import ProblemError
-from largeopt.core.jit import Floats
+from largeopt.core.jit import Floats, Ints
 
 
 class Status(StrEnum):
@@ -83,6 +86,32 @@ class Result:
     certificate: Floats | None = None
     variable_names: Sequence[str] = field(default=())
     row_names: Sequence[str] = field(default=())
+    advice: tuple[str, ...] = ()
+    _parameters: Floats = field(default_factory=lambda: np.zeros(0))  # the model's, as solved
+    _sensitivity: Callable[["Result", Ints], Any] | None = None
+
+    @staticmethod
+    def _of_point(point: Point) -> "Result":
+        """For a warm start from values that no solve gave."""
+        unknown = Residuals(np.nan, np.nan, np.nan)
+        return Result(
+            status=Status.INTERRUPTED,
+            message="a start",
+            objective=np.nan,
+            x=point.x,
+            y=point.y,
+            z=point.z,
+            iterations=0,
+            residuals=unknown,
+            timings={"total": 0.0},
+            history=[],
+            method="",
+            backend="none",
+        )
+
+    @property
+    def _point(self) -> Point:
+        return Point(self.x, self.y, self.z)
 
     def value(self, expression: Any) -> Any:
         """The value of a model's variables or expression, in its shape, or of a named variable."""
@@ -90,7 +119,7 @@ class Result:
             return float(self.x[_find("variable", expression, self._variable_index)])
         if not hasattr(expression, "_value_at"):
             raise ProblemError(f"value() takes an expression or a name, not {expression!r}")
-        return expression._value_at(self.x)
+        return expression._value_at(self.x, self._parameters)
 
     def dual(self, constraint: Any) -> Any:
         """The shadow prices of a model's constraint or variables, or of a named row."""
@@ -103,6 +132,30 @@ class Result:
             )
         return constraint._dual_in(self.y, self.z)
 
+    def sensitivity(self, parameter: Any) -> Any:
+        """The derivatives of `objective`, `x`, `y` and `z` by a model's parameters.
+
+        Like a result, what it returns also has `value(variables)` and `dual(constraint)`.
+        """
+        if not hasattr(parameter, "_parameter_indices"):
+            raise ProblemError(
+                "sensitivity() takes what Model.parameters returned, or a part of it"
+            )
+        chosen = parameter._parameter_indices(self._parameters.size)
+        if self.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+            raise ProblemError(
+                f"only a solution has a sensitivity, and this result is {self.status}"
+            )
+        if self._sensitivity is None:
+            raise ProblemError(
+                "a saved or copied result has no model: solve again, from warm_start"
+            )
+        return self._sensitivity(self, chosen)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw each iteration's errors, on matplotlib axes that it returns."""
+        return display.plot(self, axes)
+
     @cached_property
     def _variable_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.variable_names)}
@@ -110,6 +163,18 @@ class Result:
     @cached_property
     def _row_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.row_names)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_sensitivity": None}
+
+    def __str__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
     def __repr__(self) -> str:
         return (

@@ -28,9 +28,15 @@ NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from 
 
 
 def solve_convex(run: Run, method: Method) -> NoReturn:
+    if run.warm_start is not None:
+        with suppress(Stop):
+            _optimize(run, method, _prepared(run, Chain(run.problem, minimization), method))
+        run.end_if_optimal(run.best())
+        run.log.say("\nthe warm start leads nowhere")
+        run.warm_start = None
     with run.clock("prepare"):
         attempts = [Chain(run.problem, minimization)]
-        if method.presolve and run.warm_start is None:
+        if method.presolve:
             reduced = attempts[0].then(presolve)
             if reduced.problem is not attempts[0].problem:
                 attempts.insert(0, reduced)

@@ -1,5 +1,6 @@
 """The iteration log and the summary."""
 
+from largeopt.core.display import PHASE_LABELS
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Result
@@ -9,14 +10,6 @@ COLUMNS = (
     f"{'step':>6} {'shift':>7} {'seconds':>8}"
 )
 HEADER_EVERY = 40
-PHASE_LABELS = {
-    "prepare": "presolve and set-up",
-    "analyze": "ordering and analysis",
-    "factorize": "factorizations",
-    "solve": "triangular solves",
-    "evaluate": "functions and derivatives",
-    "other": "everything else",
-}
 
 
 class Log:
@@ -55,15 +48,7 @@ def size_of(problem: Problem) -> str:
 
 
 def summary(result: Result) -> str:
-    residuals, total = result.residuals, result.timings["total"]
-    lines = [
-        f"status      {result.status}: {result.message}",
-        f"objective   {result.objective:.12g}",
-        f"residuals   primal {residuals.primal:.1e}, dual {residuals.dual:.1e}, "
-        f"complementarity {residuals.complementarity:.1e}",
-        f"iterations  {result.iterations} of {result.method} on {result.backend}",
-        f"time        {total:.3f} s",
-    ]
+    lines, total = [str(result)], result.timings["total"]
     for phase, label in PHASE_LABELS.items():
         seconds = result.timings[phase]
         lines.append(f"  {label:26}{seconds:9.3f} s {seconds / total:5.0%}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from largeopt.core.jit import Floats
 from largeopt.core.options import Options
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Point, Result, Status
+from largeopt.driver.advice import advice
 from largeopt.driver.log import Log, size_of
+from largeopt.driver.sensitivity import sensitivity
 from largeopt.driver.verification import Measured, measure
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import Resources
@@ -57,7 +60,7 @@ class Run:
         self.clock = resources.clock
         self.method_name = ""
         earlier = options.warm_start
-        self.warm_start = Point(earlier.x, earlier.y, earlier.z) if earlier else None
+        self.warm_start = earlier._point if earlier else None
         self.met_feasible_point = False
         self._least_error = np.inf
         self._history: list[Iteration] = []
@@ -163,6 +166,15 @@ class Run:
             return Ending(Status.ACCEPTABLE, message)
         return Ending(Status.NUMERICAL_ERROR, reason)
 
+    def _parametric_details(self) -> dict[str, Any]:
+        problem, resources = self.problem, self.resources
+        if problem.parametric is None:
+            return {}
+        return {
+            "_parameters": problem.parametric.held[problem.shape[1] :],
+            "_sensitivity": partial(sensitivity, problem, resources.backend, resources.threads),
+        }
+
     def result(self, cause: BaseException) -> Result:
         if isinstance(cause, Ending):
             ending = cause
@@ -188,4 +200,6 @@ class Run:
             certificate=ending.certificate,
             variable_names=self.problem.variable_names,
             row_names=self.problem.row_names,
+            advice=advice(self.problem, ending.status, measured, self.options.tol),
+            **self._parametric_details(),
         )

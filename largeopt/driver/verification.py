@@ -8,6 +8,7 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.jit import EPSILON, Floats
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Residuals
+from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max
 from largeopt.transforms.fixing import has_no_interior
 
@@ -24,6 +25,8 @@ class Measured:
     objective: float
     residuals: Residuals
     violations: Floats  # of each row, relative
+    slopes: Floats  # each variable's dual residual, relative
+    J: Matrix
     is_saddle: bool = False
 
 
@@ -71,7 +74,8 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
     errors = (norm_max(violations), norm_max(stationarity) / dual_size, complementarity)
     if not np.isfinite(objective + sum(errors) + dual_size):
         errors = (np.inf, np.inf, np.inf)
-    return Measured(Point(x, y, z), float(objective), Residuals(*map(float, errors)), violations)
+    details = (violations, stationarity / dual_size, J)
+    return Measured(Point(x, y, z), float(objective), Residuals(*map(float, errors)), *details)
 
 
 def _rounding_noise(problem: Problem, x: Floats, y: Floats, reduced_cost: Floats) -> Floats:

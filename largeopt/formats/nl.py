@@ -14,7 +14,7 @@ from largeopt.core.problem import Problem
 from largeopt.formats import nl_parser, source
 from largeopt.formats.nl_stream import HEADER_LINES, Stream, binary_stream, text_stream
 from largeopt.formats.tokens import line_error
-from largeopt.modelling.evaluator import problem_of
+from largeopt.modelling.evaluator import Template
 from largeopt.modelling.graph import Graph
 from largeopt.modelling.operations import ADD
 
@@ -43,7 +43,7 @@ def read_nl(file: str, content: bytes) -> Problem:
     graph, roots = _with_roots(parsed, m, n)
     lower, upper = with_infinities(parsed.table[:, 0]), with_infinities(parsed.table[:, 1])
     start = np.nan_to_num(parsed.table[:, 2])
-    return problem_of(
+    return Template(
         graph,
         roots,
         *(lower[:n], upper[:n], lower[n:], upper[n:]),
@@ -53,7 +53,7 @@ def read_nl(file: str, content: bytes) -> Problem:
         variable_names=_names(Path(file), ".col", n),
         row_names=_names(Path(file), ".row", m),
         integers=_integers(header),
-    )
+    ).problem()
 
 
 def _header(file: str, content: bytes) -> Header:

@@ -12,11 +12,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from largeopt.backends.base import Backend
+from largeopt.backends.base import Backend, Factorization
 from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats, Mask
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max, norm_one
+from largeopt.kkt.analyses import Analyses
 from largeopt.kkt.planning import Plan, Request, augmented_plan, cheapest_plan
 from largeopt.kkt.refinement import Equations, Refined, refine
 from largeopt.kkt.regularization import Breakdown, Regularization
@@ -39,6 +40,7 @@ class Resources:
     backend: Backend | None
     threads: int
     clock: Clock
+    analyses: Analyses | None = None
     used: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -87,7 +89,8 @@ class KKTSystem:
                 *patterns, self._convex, backend, threads, self._free, self._any_inertia
             )
             with self._clock("analyze"):
-                self._adopt(cheapest_plan(self._request))
+                kept = self._resources.analyses and self._resources.analyses.take(self._request)
+                self._adopt(*(kept or (cheapest_plan(self._request), None)))
         self._leeway = np.ones(self._first_row + d.size)
         if y is not None and not self._convex:
             usual = OUTLIER * max(1.0, norm_one(y) / max(1, y.size))
@@ -123,7 +126,7 @@ class KKTSystem:
                 return refined.solution[:n], refined.solution[first_row:]
             self._regularize()
 
-    def _adopt(self, plan: Plan) -> None:
+    def _adopt(self, plan: Plan, factors: Factorization | None = None) -> None:
         self._plan = plan
         m, self._n = plan.request.jacobian.shape
         self._first_row = plan.request.hessian.shape[0]
@@ -131,7 +134,9 @@ class KKTSystem:
         self._signs = np.repeat([1.0, -1.0], [self._first_row + m - self._negative, self._negative])
         backend = plan.backend
         self._clock.check()
-        self._factors = backend.analyze(plan.structure)
+        self._factors = backend.analyze(plan.structure) if factors is None else factors
+        if self._resources.analyses:
+            self._resources.analyses.keep((plan, self._factors))
         self._resources.used.append((backend.name, plan.form.name))
 
     def _regularize(self) -> None:

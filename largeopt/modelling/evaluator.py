@@ -8,6 +8,7 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.jit import Floats, Ints
 from largeopt.core.problem import Problem, altered, assemble
 from largeopt.core.products import product, product_pattern
+from largeopt.core.restriction import Restricted
 from largeopt.core.sparse import Matrix, Pattern, summed
 from largeopt.modelling import machine
 from largeopt.modelling.chain import UNLIMITED, Expansion, HessianChain, pull_back
@@ -20,8 +21,8 @@ from largeopt.modelling.terms import split
 class Values:
     """Evaluates the roots of a graph."""
 
-    def __init__(self, graph: Graph, n: int, roots: Ints) -> None:
-        parts = split(graph, n, roots)
+    def __init__(self, graph: Graph, n: int, roots: Ints, parameters: int = 0) -> None:
+        parts = split(graph, n, roots, parameters)
         self.n, self.first_root, self.degrees = n, n + parts.intermediates, parts.degrees
         self.groups, self._constants, linear = group(graph, parts), parts.constants, parts.linear
         shape = (self._constants.size - n, n)
@@ -117,24 +118,37 @@ class Evaluator:
         return self._chain.at(definitions, local) if self._chained else local
 
 
-def problem_of(graph: Graph, roots: Ints, *bounds: Floats, **details: Any) -> Problem:
-    """The problem whose rows and objective are `roots`: an LP or a QP if it turns out to be one."""
-    values = Values(graph, bounds[0].size, roots)
-    evaluator = Evaluator(values)
-    general = assemble(evaluator, *bounds, **details)
-    if values.degrees[:-1].max(initial=0) > 1 or values.degrees[-1] > 2:
-        return general
-    origin = np.zeros(values.n)
-    offset, constants = evaluator.values(origin)
-    c, A = evaluator.derivatives(origin)
-    Q = evaluator.hessian(origin, np.zeros(constants.size), 1.0)
-    numbers = np.concatenate([[offset], constants, c, A.values, Q.values])
-    if Q.pattern.shape[0] > values.n or not np.isfinite(numbers).all():
-        return general
-    written = evaluator if Q.values.size else None
-    return altered(
-        general,
-        functions=Quadratic(Q.without_zeros(), c, A.without_zeros(), offset, written),
-        row_lower=general.row_lower - constants,
-        row_upper=general.row_upper - constants,
-    )
+class Template:
+    """The problem whose rows and objective are `roots`, for any values of its `parameters`."""
+
+    def __init__(
+        self, graph: Graph, roots: Ints, *bounds: Floats, parameters: int = 0, **details: Any
+    ) -> None:
+        n = bounds[0].size
+        values = Values(graph, n + parameters, roots, parameters)
+        self._general = assemble(evaluator := Evaluator(values), *bounds, **details)
+        self._restricted = Restricted(evaluator, np.arange(values.n) < n, np.zeros(values.n))
+        self._is_quadratic = values.degrees[:-1].max(initial=0) <= 1 and values.degrees[-1] <= 2
+
+    def problem(self, parameters: Floats | None = None) -> Problem:
+        """An LP or a QP if it turns out to be one."""
+        general, origin = self._general, np.zeros(self._general.shape[1])
+        if parameters is not None and parameters.size:
+            held = self._restricted.at(np.append(origin, parameters))
+            general = altered(general, functions=held, parametric=held)
+        if not self._is_quadratic:
+            return general
+        functions = general.functions
+        offset, constants = functions.values(origin)
+        c, A = functions.derivatives(origin)
+        Q = functions.hessian(origin, np.zeros(constants.size), 1.0)
+        numbers = np.concatenate([[offset], constants, c, A.values, Q.values])
+        if Q.pattern.shape[0] > origin.size or not np.isfinite(numbers).all():
+            return general
+        written = functions if Q.values.size else None
+        return altered(
+            general,
+            functions=Quadratic(Q.without_zeros(), c, A.without_zeros(), offset, written),
+            row_lower=general.row_lower - constants,
+            row_upper=general.row_upper - constants,
+        )

@@ -156,27 +156,41 @@ class Expression(_NumPyAware):
     def __repr__(self) -> str:
         return f"<Expression of shape {self.shape}>"
 
+    def _leaves(self) -> Ints | None:
+        graph = self._builder.graph()
+        return graph.left[self._nodes] if (graph.op[self._nodes] == op.VARIABLE).all() else None
+
     def _variables(self, size: int) -> Ints | None:
         """The index of each entry, if all are variables."""
-        graph = self._builder.graph()
-        if not (graph.op[self._nodes] == op.VARIABLE).all():
+        if (indices := self._leaves()) is None or (indices < 0).any():
             return None
-        indices = graph.left[self._nodes]
         if np.max(indices, initial=-1) >= size:
             raise ProblemError("these variables are not part of the problem that was solved")
         return indices
 
-    def _value_at(self, x: Floats) -> Any:
+    def _parameter_indices(self, size: int) -> Ints:
+        if (leaves := self._leaves()) is None or (leaves >= 0).any():
+            raise ProblemError(
+                "sensitivity() takes what Model.parameters returned, or a part of it"
+            )
+        if np.min(leaves, initial=0) < -size:
+            raise ProblemError("these parameters are not part of the problem that was solved")
+        return np.asarray(-1 - leaves)
+
+    def _value_at(self, x: Floats, parameters: Floats) -> Any:
+        """What the model has gained since the solve counts as NaN."""
         if (indices := self._variables(x.size)) is not None:
             return x[indices]
         graph = self._builder.graph()
-        n = max(x.size, int(np.count_nonzero(graph.op == op.VARIABLE)))
-        values = Values(graph, n, self._nodes.ravel())
-        vector = values.vector(np.append(x, np.full(n - x.size, np.nan)))
-        return vector[values.first_root :].reshape(self.shape)[()]
+        leaves = graph.left[graph.op == op.VARIABLE]
+        n = max(x.size, int(leaves.max(initial=-1)) + 1)
+        inputs = np.full(n + max(parameters.size, -int(leaves.min(initial=0))), np.nan)
+        inputs[: x.size], inputs[n : n + parameters.size] = x, parameters
+        values = Values(self._builder.graph(n), inputs.size, self._nodes.ravel())
+        return values.vector(inputs)[values.first_root :].reshape(self.shape)[()]
 
     def _dual_in(self, y: Floats, z: Floats) -> Any:
-        if (indices := self._variables(z.size)) is None:
+        if (indices := self._variables(len(z))) is None:
             raise ProblemError("dual() takes what Model.constrain returned, or variables")
         return z[indices]
 

@@ -75,5 +75,9 @@ class GraphBuilder:
         first = self._summands.append(operands.size, operands, weights)
         return self.add(SUM, first + starts[:-1], first + starts[1:])
 
-    def graph(self) -> Graph:
-        return Graph(*self._nodes.views(), *self._summands.views())
+    def graph(self, n: int | None = None) -> Graph:
+        """Parameter k is the variable -1 - k, or with `n` true variables, the variable n + k."""
+        op, left, *rest = self._nodes.views()
+        if n is not None and (left < 0).any():
+            left = np.where(left < 0, n - 1 - left, left).astype(INDEX)
+        return Graph(op, left, *rest, *self._summands.views())

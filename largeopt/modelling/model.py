@@ -13,7 +13,7 @@ from largeopt.core.errors import ProblemError
 from largeopt.core.jit import INDEX, Floats
 from largeopt.core.names import BlockNames
 from largeopt.core.problem import Problem
-from largeopt.modelling.evaluator import problem_of
+from largeopt.modelling.evaluator import Template
 from largeopt.modelling.expression import Expression, Relation, builder_of, common_shape, nodes_in
 from largeopt.modelling.graph import GraphBuilder
 from largeopt.modelling.operations import VARIABLE
@@ -28,11 +28,40 @@ class Constraint:
     _first: int
 
     def _dual_in(self, y: Floats, z: Floats) -> Any:
-        if self._first + prod(self.shape) > y.size:
+        if self._first + prod(self.shape) > len(y):
             raise ProblemError(
                 f"constraint {self.name!r} is not part of the problem that was solved"
             )
-        return y[self._first : self._first + prod(self.shape)].reshape(self.shape).copy()[()]
+        return (
+            y[self._first : self._first + prod(self.shape)]
+            .reshape(self.shape + y.shape[1:])
+            .copy()[()]
+        )
+
+
+class Parameter(Expression):
+    """Data of a model that may change: set `value`, and solve again."""
+
+    def __init__(self, builder: GraphBuilder, nodes: Any, values: Floats, name: str) -> None:
+        super().__init__(builder, nodes)
+        self._values, self.name = values, name
+
+    @property
+    def value(self) -> Floats:
+        return self._values
+
+    @value.setter
+    def value(self, values: Any) -> None:
+        values = arrays.finite_array(self.name, values)
+        try:
+            self._values = np.broadcast_to(values, self.shape).copy()
+        except ValueError:
+            raise ProblemError(
+                f"parameter {self.name!r} has shape {self.shape}, but the value has {values.shape}"
+            ) from None
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        raise ProblemError(f"to change parameter {self.name!r}, write .value[...] = ...")
 
 
 class _Blocks:
@@ -69,7 +98,9 @@ class Model:
         self._builder = GraphBuilder()
         self._variables, self._rows = _Blocks("x"), _Blocks("constraint")
         self._objective, self._maximize = self._builder.constants(np.zeros(())), False
-        self._built: Problem | None = None
+        self._parameters: list[Parameter] = []
+        self._built: Template | None = None
+        self._latest: tuple[Template, Floats, Problem] | None = None
 
     def variables(
         self,
@@ -92,6 +123,16 @@ class Model:
         self._built = None
         indices = np.arange(first, self._variables.size).reshape(shape)
         return Expression(self._builder, self._builder.add(VARIABLE, indices))
+
+    def parameters(self, values: Any, *, name: str | None = None) -> Parameter:
+        """An array of data to use like constants, whose `value` can be changed between solves."""
+        name = f"p{len(self._parameters)}" if name is None else str(name)
+        values, first = arrays.finite_array(name, values), sum(p.size for p in self._parameters)
+        leaves = -1 - np.arange(first, first + values.size).reshape(values.shape)
+        nodes = self._builder.add(VARIABLE, np.asarray(leaves))
+        self._parameters.append(Parameter(self._builder, nodes, values, name))
+        self._built = None
+        return self._parameters[-1]
 
     def constrain(
         self, relation: Any, *, lower: Any = None, upper: Any = None, name: str | None = None
@@ -130,19 +171,25 @@ class Model:
         self._objective, self._maximize, self._built = nodes, maximize, None
 
     def _problem(self) -> Problem:
+        blocks = [arrays.finite_array(p.name, p.value).ravel() for p in self._parameters]
+        values = np.concatenate([np.zeros(0), *blocks])
         if self._built is None:
             lower, upper, start = self._variables.joined()
             row_lower, row_upper, rows = self._rows.joined()
-            self._built = problem_of(
-                self._builder.graph(),
+            self._built = Template(
+                self._builder.graph(lower.size),
                 np.append(rows, self._objective),
                 *(lower, upper, row_lower, row_upper),
+                parameters=values.size,
                 maximize=self._maximize,
                 x0=start.astype(float),
                 variable_names=BlockNames(self._variables.names),
                 row_names=BlockNames(self._rows.names),
             )
-        return self._built
+        latest = self._latest
+        if latest is None or latest[0] is not self._built or not np.array_equal(latest[1], values):
+            self._latest = latest = (self._built, values, self._built.problem(values))
+        return latest[2]
 
     def __repr__(self) -> str:
         return f"<Model: {self._variables.size:,} variables, {self._rows.size:,} rows>"

@@ -50,11 +50,12 @@ class Split:
     degrees: Ints  # of each root
 
 
-def split(graph: Graph, n: int, roots: Ints) -> Split:
+def split(graph: Graph, n: int, roots: Ints, parameters: int = 0) -> Split:
+    """The last `parameters` of the n variables add nothing to a degree."""
     count = graph.op.size
     uses = np.bincount(roots, minlength=count).astype(INDEX)
     size, degree, depth, cut = np.zeros((4, count), INDEX)
-    _classify(*graph.arrays, uses, size, degree, depth, cut)
+    _classify(*graph.arrays, int(n - parameters), uses, size, degree, depth, cut)
     intermediates = np.flatnonzero(cut).astype(INDEX)
     place = np.where(graph.op == VARIABLE, graph.left, INDEX(-1))
     place[intermediates] = n + np.arange(intermediates.size)
@@ -90,6 +91,7 @@ def _classify(
     value: Floats,
     operands: Ints,
     weights: Floats,
+    first_parameter: int,
     uses: Ints,
     size: Ints,
     degree: Ints,
@@ -110,7 +112,7 @@ def _classify(
             continue
         code, a, b = op[node], left[node], right[node]
         if code < SUM:
-            size[node], degree[node] = 1, code == VARIABLE
+            size[node], degree[node] = 1, code == VARIABLE and a < first_parameter
             continue
         linear = code in (SUM, NEG, ADD, SUB)
         if code in (MUL, DIV):

@@ -1,14 +1,12 @@
 """Taking out variables whose bounds leave no interior."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from largeopt.core.functions import Functions, Quadratic
-from largeopt.core.jit import EPSILON, Floats, Ints, Mask
+from largeopt.core.jit import EPSILON, Floats, Mask
 from largeopt.core.problem import Problem, assemble
+from largeopt.core.restriction import Restricted
 from largeopt.core.result import Point
-from largeopt.core.sparse import Matrix, Pattern
 from largeopt.transforms.base import Transform
 
 NO_INTERIOR = 100 * EPSILON  # relative width
@@ -42,7 +40,7 @@ class _WithoutFixed(Transform):
             functions = restricted_quadratic(old, all_rows, kept, self._held)
             share = old.A.times(self._held)
         else:
-            functions, share = _Restricted(old, kept, self._held), np.zeros(all_rows.size)
+            functions, share = Restricted(old, kept, self._held), np.zeros(all_rows.size)
         self.problem = assemble(
             functions,
             *(problem.lower[kept], problem.upper[kept]),
@@ -58,33 +56,3 @@ class _WithoutFixed(Transform):
 
     def apply(self, point: Point) -> Point:
         return Point(point.x[self._kept], point.y, point.z[self._kept])
-
-
-class _Restricted:
-    def __init__(self, inner: Functions, kept: Mask, held: Floats) -> None:
-        self._inner, self._kept, self._held = inner, np.flatnonzero(kept), held
-
-        def of_jacobian(J: Pattern) -> tuple[Pattern, Ints]:
-            return J.restricted(np.ones(J.shape[0], bool), kept)
-
-        def of_hessian(H: Pattern) -> tuple[Pattern, Ints]:
-            with_border = np.append(kept, np.ones(H.shape[0] - kept.size, bool))
-            return H.restricted(with_border, with_border)
-
-        self._of_jacobian, self._of_hessian = lru_cache(1)(of_jacobian), lru_cache(1)(of_hessian)
-
-    def _whole(self, x: Floats) -> Floats:
-        whole = self._held.copy()
-        whole[self._kept] = x
-        return whole
-
-    def values(self, x: Floats) -> tuple[float, Floats]:
-        return self._inner.values(self._whole(x))
-
-    def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
-        gradient, J = self._inner.derivatives(self._whole(x))
-        return gradient[self._kept], J.taken(*self._of_jacobian(J.pattern))
-
-    def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
-        whole = self._inner.hessian(self._whole(x), weights, objective_weight)
-        return whole.taken(*self._of_hessian(whole.pattern))

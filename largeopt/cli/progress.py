@@ -1,0 +1,45 @@
+"""A line at the foot of a terminal that shows how a solve is getting on."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from largeopt.core.result import Iteration
+
+
+def bar(*columns: Any) -> Any:
+    """It draws itself on a terminal and nowhere else, and what is printed goes above it."""
+    from rich import console, progress
+
+    return progress.Progress(
+        progress.SpinnerColumn(),
+        progress.BarColumn(bar_width=20),
+        *columns,
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console.Console(stderr=True, soft_wrap=True),
+        transient=True,
+        refresh_per_second=5,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not sys.stderr.isatty(),
+    )
+
+
+@contextmanager
+def live_progress(tol: float) -> Iterator[Callable[[Iteration], None] | None]:
+    """A callback. The bar is the share of the tolerance's digits that the error has reached."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    with bar() as display:
+        task = display.add_task("reading and preparing", total=1.0)
+
+        def show(entry: Iteration) -> None:
+            error = max(entry.primal, entry.dual, entry.complementarity, tol)
+            share = math.log(error) / math.log(tol) if error < 1.0 else 0.0
+            text = f"iteration {entry.iteration}, error {error:.0e} {entry.phase}"
+            display.update(task, completed=min(share, 0.99), description=text)
+
+        yield show

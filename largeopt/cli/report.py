@@ -1,0 +1,86 @@
+"""A solve as one self-contained HTML page. It has no scripts, and all names in it are escaped."""
+
+from html import escape
+
+import numpy as np
+
+from largeopt.cli import charts
+from largeopt.core.display import ERRORS, PHASE_LABELS, as_html
+from largeopt.core.names import printable
+from largeopt.core.problem import Problem
+from largeopt.core.result import Result
+from largeopt.driver.log import size_of
+from largeopt.driver.verification import Measured, measure
+
+LISTED_ROWS = 10
+PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{title}: {status}</title>
+<style>
+body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 50em; margin: 2em auto; padding: 0 1em;
+  color: #222; background: #fff }}
+h1, td:first-child, td:last-child {{ overflow-wrap: anywhere }}
+h2 {{ margin-top: 1.6em; font-size: 1.15em }}
+table {{ border-collapse: collapse }}
+th, td {{ padding: .15em 1.2em .15em 0; vertical-align: top; text-align: right }}
+th:first-child, td:first-child {{ text-align: left }}
+svg {{ max-width: 100%; font-size: 13px }}
+</style></head><body>
+<h1>{title}</h1><p>{size}</p>{summary}
+<h2>Convergence</h2>{convergence}
+<h2>Where the time went</h2>{time}
+<h2>Sparsity</h2>{sparsity}
+<h2>Worst rows</h2>{rows}
+</body></html>
+"""
+
+
+def as_report(title: str, result: Result, problem: Problem, tol: float) -> bytes:
+    history = result.history
+    with np.errstate(all="ignore"):
+        measured = measure(problem, result._point, tol)
+        sparsity, rows = _sparsity(problem, measured), _worst_rows(problem, measured, tol)
+    errors = {name: [getattr(entry, name) for entry in history] for name in ERRORS}
+    return PAGE.format(
+        title=escape(printable(title)),
+        status=result.status,
+        size=f"{'Maximize' if problem.maximize else 'Minimize'}: {size_of(problem)}",
+        summary=as_html(result),
+        convergence=charts.convergence([entry.iteration for entry in history], errors),
+        time=charts.bars({label: result.timings[phase] for phase, label in PHASE_LABELS.items()}),
+        sparsity=sparsity,
+        rows=rows,
+    ).encode()
+
+
+def _sparsity(problem: Problem, measured: Measured) -> str:
+    name, pattern = "The rows' Jacobian", measured.J.pattern
+    if not pattern.size and problem._has_hessian:
+        hessian = problem.functions.hessian(measured.point.x, measured.point.y, 1.0)
+        name, pattern = "The Hessian", hessian.pattern.mirrored[0]
+    if not pattern.size:
+        return "<p>There is no matrix to draw.</p>"
+    size = "{:,} by {:,}".format(*pattern.shape)
+    return f"<p>{name}: {size}, with {pattern.size:,} entries.</p>{charts.sparsity(pattern)}"
+
+
+def _worst_rows(problem: Problem, measured: Measured, tol: float) -> str:
+    if not problem.shape[0]:
+        return "<p>The problem has no rows.</p>"
+    x, y, _ = measured.point
+    values = problem.functions.values(x)[1]
+    excess = np.nan_to_num(measured.violations, nan=np.inf)
+    excess[excess <= tol] = 0.0
+    lead = (
+        "The most violated come first."
+        if excess.any()
+        else "All hold. These have the largest duals."
+    )
+    lines = ["<tr><th>row<th>lower<th>value<th>upper<th>relative violation<th>dual"]
+    for i in np.lexsort((-np.abs(y), -excess))[:LISTED_ROWS]:
+        numbers = (problem.row_lower[i], values[i], problem.row_upper[i], excess[i], y[i])
+        cells = "".join(f"<td>{number + 0:.6g}" for number in numbers)
+        lines.append(f"<tr><td>{escape(printable(problem.row_names[i]))}{cells}")
+    return f"<p>{lead}</p><table>{''.join(lines)}</table>"

@@ -1,0 +1,82 @@
+"""What to tell the user beside the status: where a solve fell short, and what to try."""
+
+import numpy as np
+
+from largeopt.core.functions import Quadratic
+from largeopt.core.jit import Floats
+from largeopt.core.problem import Problem
+from largeopt.core.result import Status
+from largeopt.driver.certificates import heaviest, listed
+from largeopt.driver.verification import Measured
+
+WIDE_RANGE = 1e10  # between two sizes that ought to be alike
+HUGE = 1e10  # for a finite bound or a cost
+GO_ON = "Raise {}, or pass this result as warm_start to go on from it."
+REMEDIES = {
+    Status.ACCEPTABLE: "If that is accurate enough, raise tol. If not, bring the data nearer to 1.",
+    Status.INFEASIBLE: "Check the signs, units and bounds of what is named, or relax one of them.",
+    Status.UNBOUNDED: "Check the objective's sign, and look for a missing bound or row.",
+    Status.ITERATION_LIMIT: GO_ON.format("max_iter"),
+    Status.TIME_LIMIT: GO_ON.format("time_limit"),
+    Status.INTERRUPTED: "Pass this result as warm_start to go on from it.",
+    Status.EVALUATION_ERROR: "Look for a logarithm, root or quotient that is undefined there.",
+    Status.NUMERICAL_ERROR: "Bring the data nearer to 1, or try another method or backend.",
+}
+
+
+def advice(problem: Problem, status: Status, measured: Measured, tol: float) -> tuple[str, ...]:
+    lines = []
+    if status not in (Status.OPTIMAL, Status.UNBOUNDED, Status.EVALUATION_ERROR):
+        m = problem.shape[0]
+        if measured.residuals.primal > tol:
+            lines += _worst(
+                problem, "The rows are most violated in {}.", measured.violations, 0, tol
+            )
+        elif measured.residuals.dual > tol:
+            text = "The rows hold, but the objective can still be improved, most by {}."
+            lines += _worst(problem, text, measured.slopes, m, tol)
+    if status in REMEDIES:
+        lines.append(REMEDIES[status])
+    if not isinstance(problem.functions, Quadratic):
+        if status in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
+            lines.append("The problem is nonlinear, so another start may end differently.")
+        if status in (Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT) and problem._is_hand_written:
+            lines.append("lo.check_derivatives(problem) finds mistakes in your derivatives.")
+    return (*lines, *_scaling_warnings(problem, measured))
+
+
+def _worst(problem: Problem, text: str, errors: Floats, first: int, tol: float) -> list[str]:
+    excess = np.where(np.abs(errors) > tol, np.abs(errors), 0.0)
+    labels = [problem._label(first + index) for index in heaviest(excess)]
+    return [text.format(listed(labels, excess))] if excess.any() else []
+
+
+def _scaling_warnings(problem: Problem, measured: Measured) -> list[str]:
+    """A nonlinear function's slope may well be near zero, so there only huge ones are warned of."""
+    warnings, J, m = [], measured.J, problem.shape[0]
+    sizes = np.nan_to_num(np.abs(J.values), posinf=0.0)
+    if sizes.any():
+        ends = [int(np.where(sizes > 0, sizes, np.inf).argmin()), int(sizes.argmax())]
+        ends = ends if isinstance(problem.functions, Quadratic) else ends[1:]
+        if sizes[ends[-1]] > WIDE_RANGE * (sizes[ends[0]] if ends[1:] else 1.0):
+            places = " to ".join(
+                f"{sizes[k]:.0e} in {problem._label(J.pattern.rows[k])} "
+                f"for {problem._label(m + J.pattern.indices[k])}"
+                for k in ends
+            )
+            warnings.append(f"coefficients {'range from' if ends[1:] else 'reach'} {places}")
+    sides = np.abs(
+        np.concatenate([problem.row_lower, problem.lower, problem.row_upper, problem.upper])
+    )
+    sides[np.isinf(sides)] = 0.0
+    if sides.max(initial=0.0) >= HUGE:
+        label = problem._label(int(sides.argmax()) % sum(problem.shape))
+        warnings.append(f"{label} has a bound of size {sides.max():.0e}")
+    if (
+        isinstance(problem.functions, Quadratic)
+        and (costs := np.abs(problem.functions.c)).max(initial=0.0) >= HUGE
+    ):
+        warnings.append(
+            f"{problem._label(m + int(costs.argmax()))} has a cost of size {costs.max():.0e}"
+        )
+    return [f"Badly scaled: {text}. Other units may help." for text in warnings]

@@ -1,0 +1,29 @@
+"""Importing this module makes `SolverFactory("largeopt")` use this Python's own `largeopt`."""
+
+import shutil
+import sysconfig
+from typing import Any
+
+from largeopt.core.errors import missing_package
+
+try:
+    from pyomo.environ import SolverFactory
+    from pyomo.solvers.plugins.solvers.ASL import ASL
+except ImportError:
+    raise missing_package(__name__, "Pyomo", "pyomo") from None
+
+__all__: list[str] = []
+
+
+@SolverFactory.register("largeopt", doc="The largeopt solver for LP, QP and NLP")
+class _Largeopt(ASL):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**{**keywords, "type": "largeopt"})
+        self._metasolver = False
+        self.options.solver = "largeopt"
+        self._capabilities.integer = self._capabilities.sos1 = self._capabilities.sos2 = False
+
+    def _default_executable(self) -> Any:
+        """The environment need not be activated."""
+        own = shutil.which("largeopt", path=sysconfig.get_path("scripts"))
+        return own or super()._default_executable()
