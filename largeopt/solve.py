@@ -63,6 +63,7 @@ def solve_with(problem: Any, options: Options, analyses: Analyses | None = None)
     )
     with clock("prepare"):
         threads = int(options.threads or allotted_cpus())
+        analyses = analyses or (Analyses() if options.warm_start else None)
         resources = Resources(resolve(options.backend), threads, clock, analyses)
         problem = _checked(as_problem(problem), options)
     run = Run(problem, options, resources, log)

@@ -29,8 +29,10 @@ NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from 
 
 def solve_convex(run: Run, method: Method) -> NoReturn:
     if run.warm_start is not None:
+        chain = Chain(run.problem, minimization, without_fixed)  # Newton's steps need no scaling
+        run.try_active_set(method, chain, convex=isinstance(method, PredictorCorrector))
         with suppress(Stop):
-            _optimize(run, method, _prepared(run, Chain(run.problem, minimization), method))
+            _optimize(run, method, _prepared(run, chain, method))
         run.end_if_optimal(run.best())
         run.log.say("\nthe warm start leads nowhere")
         run.warm_start = None

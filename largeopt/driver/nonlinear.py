@@ -72,6 +72,7 @@ def _attempt(run: Run, method: Method, start: Floats) -> tuple[Ending, Floats | 
     and its last point if that is worth going on from.
     """
     chain, last = _prepared(run, method, start), None
+    run.try_active_set(method, chain, convex=False)
     try:
         for iterate in run.iterates(method, chain):
             run.end_if_solved(iterate, chain)

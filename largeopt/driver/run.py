@@ -1,6 +1,7 @@
 """One solve: the limits, the history and the best point, across all that is tried."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from largeopt.driver.sensitivity import sensitivity
 from largeopt.driver.verification import Measured, measure
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import Resources
+from largeopt.methods.active_set import WarmSteps
 from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop, Task
 from largeopt.transforms.base import Transform
 
@@ -102,6 +104,16 @@ class Run:
                 self.clock.check()
         except Breakdown as error:
             raise Stop(Status.NUMERICAL_ERROR, str(error)) from None
+
+    def try_active_set(self, method: Method, transform: Transform, *, convex: bool) -> None:
+        """From a warm start, an interior point method first tries if a few plain steps will do."""
+        if not (self.warm_start and method._tries_active_set and self.problem._has_hessian):
+            return
+        with suppress(Stop):
+            for iterate in self.iterates(WarmSteps(name=method.name, convex=convex), transform):
+                self.end_if_solved(iterate, transform)
+        if self.resources.analyses:
+            self.resources.analyses.release()
 
     def _record(
         self, iterate: Iterate, transform: Transform, method: str, phase: str, first: bool

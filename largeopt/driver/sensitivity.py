@@ -19,13 +19,14 @@ from largeopt.core.functions import hessian_operator
 from largeopt.core.jit import Floats, Ints
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Result
-from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
-from largeopt.methods.primal_dual import FREE_ROW
+from largeopt.methods.active_set import Guess
+from largeopt.transforms.scaling import Scaling
 
 MOST_STEPS, SETTLED = 12, 1e-9  # relative
+ACCURACY, MOST_REFINEMENTS = 1e-14, 20
 ZERO = 1e-8  # a smaller slack or dual, relatively
 MOVES = 1e-6  # of the largest derivative: a weakly active constraint that moves more is a kink
 UNSOLVED = 1e-4  # of a random right-hand side: the matrix is singular
@@ -58,10 +59,9 @@ def sensitivity(
     problem: Problem, backend: Backend | None, threads: int, result: Result, chosen: Ints
 ) -> Sensitivity:
     """`chosen` holds the parameters' indices, in the shape of the answer."""
-    system = _ActiveSystem(problem, Resources(backend, threads, Clock()), result)
     try:
         with np.errstate(all="ignore"):
-            system.settle()
+            system = _ActiveSystem(problem, Resources(backend, threads, Clock()), result)
             columns = [system.derivatives(index) for index in chosen.ravel()]
     except Breakdown as error:
         raise _degenerate(str(error)) from None
@@ -77,89 +77,78 @@ def _degenerate(reason: str) -> ProblemError:
 
 
 class _ActiveSystem:
-    """It minimizes. Vectors over constraints hold the rows, and then the variables."""
+    """It minimizes, with the curvature scaled to 1. Vectors hold the rows first."""
 
     def __init__(self, problem: Problem, resources: Resources, result: Result) -> None:
         assert problem.parametric is not None
-        self._problem, self._parametric = problem, problem.parametric
-        self._sense = -1.0 if problem.maximize else 1.0
-        self._kkt, self._m = KKTSystem(resources, convex=False), problem.shape[0]
-        self._lower = np.append(problem.row_lower, problem.lower)
-        self._upper = np.append(problem.row_upper, problem.upper)
-        self._point = Point(result.x, self._sense * result.y, self._sense * result.z)
-
-    def _linearize(self) -> None:
-        (x, y, z), functions, m = self._point, self._problem.functions, self._m
-        gradient, self._J = functions.derivatives(x)
-        self._W = functions.hessian(x, -y, self._sense)
-        self._times_W = hessian_operator(self._W, x.size)
-        self._slopes = self._sense * gradient
-        values, duals = np.append(functions.values(x)[1], x), np.append(y, z)
-        sizes = np.maximum(1.0, np.append(abs(self._J).times(np.abs(x)), np.abs(x)))
-        pulls = duals / max(1.0, norm_max(gradient))
-        below, above = (values - self._lower) / sizes, (self._upper - values) / sizes
-        equality, at_lower = self._lower == self._upper, (pulls > below) & (below <= above)
-        self._active = equality | at_lower | ((-pulls > above) & (above < below))
-        self._weak = ~equality & (np.maximum(np.abs(pulls), np.minimum(below, above)) < ZERO)
-        self._miss = np.where(
-            self._active, np.where(at_lower, self._lower, self._upper) - values, 0
+        self._label, self._parametric = problem._label, problem.parametric
+        curvature = norm_max(problem.functions.hessian(result.x, -result.y, 1.0).values)
+        self._weight = (-1.0 if problem.maximize else 1.0) / max(1.0, curvature)
+        self._m = problem.shape[0]
+        scaling = Scaling(problem, self._weight, np.ones(self._m))
+        self._settle(
+            scaling.problem,
+            KKTSystem(resources, convex=False, any_inertia=True),
+            scaling.apply(result._point),
         )
-        sigma, d = FREE_ROW * self._active[m:], np.where(self._active[:m], 0.0, FREE_ROW)
-        self._kkt.factorize(self._W, self._J, sigma, d)
+        x, y, _ = self._guess.point
+        whole, functions = self._parametric.whole(x), self._parametric.inner
+        self._gradient, self._J = functions.derivatives(whole)
+        self._curvature = hessian_operator(functions.hessian(whole, -y, self._weight), whole.size)
 
-    def _step(self, unbalanced: Floats, miss: Floats) -> Point:
-        """It cancels `unbalanced` in the dual equations, and moves active constraints by `miss`."""
-        rows, pinned = self._active[: self._m], self._active[self._m :]
-        moved = miss[self._m :] * pinned
-        top = -(unbalanced + self._times_W(moved)) * ~pinned
-        bottom = (miss[: self._m] - self._J.times(moved)) * rows
-        accuracy = 1e-14 * max(norm_max(top), norm_max(bottom))
-        dx, dy = self._kkt.solve(top, bottom, (accuracy, accuracy))
-        dx, dy = np.where(pinned, moved, dx), -dy * rows
-        self._left = unbalanced + self._times_W(dx) - self._J.transpose_times(dy)
-        return Point(dx, dy, self._left * pinned)
-
-    def settle(self) -> None:
+    def _settle(self, problem: Problem, kkt: KKTSystem, point: Point) -> None:
+        settled = False
         for _ in range(MOST_STEPS):
-            self._linearize()
+            self._guess = guess = Guess(problem, point)
+            guess.factorize(kkt)
             self._require_regular()
-            x, y = self._point.x, self._point.y * self._active[: self._m]
-            dx, dy, z = self._step(self._slopes - self._J.transpose_times(y), self._miss)
-            earlier, self._point = self._point, Point(x + dx, y + dy, z)
-            changes = zip(earlier, self._point, strict=True)
-            if all(norm_max(b - a) <= SETTLED * max(1.0, norm_max(b)) for a, b in changes):
-                return self._linearize()
+            if settled:
+                slack = np.minimum(guess.values - guess.lower, guess.upper - guess.values)
+                sizes = np.abs(guess.duals) / guess.size, slack / np.maximum(1.0, abs(guess.values))
+                self._weak = (guess.lower < guess.upper) & (np.maximum(*sizes) < ZERO)
+                return
+            point = guess.next_point(ACCURACY)
+            changes = zip(guess.point, point, strict=True)
+            settled = all(norm_max(b - a) <= SETTLED * max(1.0, norm_max(b)) for a, b in changes)
         raise _degenerate("it cannot be told which constraints are active")
 
     def _require_regular(self) -> None:
-        if self._kkt.shift:
-            raise _degenerate("it is not an isolated minimum")
-        m, probe = self._m, np.random.default_rng(0).uniform(1, 2, self._active.size)
-        dx = self._step(probe[m:], np.append(probe[:m], np.zeros(probe.size - m))).x
-        misses = (self._J.times(dx) - probe[:m]) * self._active[:m], self._left * ~self._active[m:]
-        if norm_max(misses[0]) > UNSOLVED:
-            label = self._problem._label(int(np.abs(misses[0]).argmax()))
+        guess, m = self._guess, self._m
+        rows, slopes = np.split(np.random.default_rng(0).uniform(1, 2, guess.active.size), [m])
+        step, error = self._solve(slopes, np.append(rows, np.zeros(slopes.size)))
+        if error <= UNSOLVED:
+            return
+        if norm_max(step.y) > norm_max(step.x):
+            label = self._label(int(np.abs(step.y).argmax()))
             raise _degenerate(f"{label} depends on other active constraints")
-        if not norm_max(misses[1]) <= UNSOLVED:
-            label = self._problem._label(m + int(np.abs(misses[1]).argmax()))
-            raise _degenerate(f"the optimal value of {label} is not unique")
-        self._whole: tuple[Floats, Matrix, Any] | None = None
+        label = self._label(m + int(np.abs(step.x).argmax()))
+        raise _degenerate(f"the optimal value of {label} is not unique")
+
+    def _solve(self, slopes: Floats, miss: Floats) -> tuple[Point, float]:
+        """Refined as far as it goes, and with the relative error that is left."""
+        guess, size = self._guess, max(norm_max(slopes), norm_max(miss)) or 1.0
+        total, error = Point(*map(np.zeros_like, guess.point)), np.inf
+        for _ in range(MOST_REFINEMENTS):
+            step, slopes = guess.step(slopes, miss, ACCURACY * size)
+            total = Point(*map(np.add, total, step))
+            miss = (miss - np.append(guess.site.J.times(step.x), step.x)) * guess.active
+            earlier, error = error, max(norm_max(slopes), norm_max(miss)) / size
+            if not SETTLED**1.5 < error < 0.9 * earlier:
+                break
+        return total, error
 
     def derivatives(self, index: int) -> Floats:
         """Of the objective, x, y and z."""
-        (x, y, _), functions = self._point, self._parametric.inner
-        whole = self._parametric.whole(x)
-        if self._whole is None:
-            curvature = hessian_operator(functions.hessian(whole, -y, self._sense), whole.size)
-            self._whole = (*functions.derivatives(whole), curvature)
-        (gradient, J, curvature), unit = self._whole, np.zeros(whole.size)
-        unit[x.size + index] = 1.0
-        rows = J.times(unit)
-        dx, dy, dz = self._step(curvature(unit)[: x.size], np.append(-rows, np.zeros(x.size)))
-        motion = np.where(self._active, np.append(dy, dz), np.append(rows + self._J.times(dx), dx))
+        guess, n, unit = self._guess, self._guess.point.x.size, np.zeros(self._gradient.size)
+        unit[n + index] = 1.0
+        rows, slopes = self._J.times(unit), self._curvature(unit)[:n]
+        dx, dy, dz = self._solve(slopes, np.append(-rows, np.zeros(n)))[0]
+        motion = np.where(
+            guess.active, np.append(dy, dz), np.append(rows + guess.site.J.times(dx), dx)
+        )
         kinks = np.abs(motion) * self._weak
         if norm_max(kinks) > MOVES * max(norm_max(motion), ZERO):
-            label = self._problem._label(int(kinks.argmax()))
+            label = self._label(int(kinks.argmax()))
             raise _degenerate(f"{label} is at its bound with a zero dual, so the two sides differ")
-        objective = gradient[x.size + index] - self._sense * dot(y, rows)
-        return np.concatenate([[objective], dx, self._sense * dy, self._sense * dz])
+        objective = self._gradient[n + index] - dot(guess.point.y, rows) / self._weight
+        return np.concatenate([[objective], dx, dy / self._weight, dz / self._weight])

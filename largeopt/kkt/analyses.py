@@ -19,6 +19,10 @@ class Analyses:
     def next_solve(self) -> None:
         self._idle, self._in_use = self._in_use, []
 
+    def release(self) -> None:
+        """The systems so far are done with."""
+        self._idle, self._in_use = self._idle + self._in_use, []
+
     def take(self, request: Request) -> Analysis | None:
         for index, (plan, _) in enumerate(self._idle):
             if _is_same(plan.request, request):

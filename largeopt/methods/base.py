@@ -63,6 +63,7 @@ class Task:
 class Method:
     name: ClassVar[str]
     _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
+    _tries_active_set: ClassVar[bool] = False  # first, from a warm start
     presolve = False  # of an LP or convex QP
     scaling = True
 

@@ -37,6 +37,7 @@ class InteriorPoint(Method):
 
     name = "interior-point"
     _start_margin = MARGIN
+    _tries_active_set = True
 
     barrier: str = "adaptive"
     barrier_start: float = FIRST_WEIGHT

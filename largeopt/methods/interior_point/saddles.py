@@ -17,6 +17,7 @@ NEARLY_STATIONARY = 1e-4  # the error at which to look first
 CLOSER = 1e-2  # of the error at which nothing was found: look again
 MOST_ESCAPES = 3
 INVERSE_STEPS = 20
+ACCURACY = 1e-5  # of each: the line search checks the direction that they find
 FIRST_LENGTH = 0.1  # times the largest variable, or 1
 LEAST_GAIN = 1e-6  # relative; a flatter saddle is as good as a minimum
 KEPT_PROMISE = 0.25  # of the gain that the curvature predicts
@@ -47,11 +48,16 @@ class SaddleGuard:
         system, n = iteration.linearize(), iteration.problem.bounds.n
         pull, pairs = np.zeros(point.v.size), np.zeros(point.t.size)
         dx, found = np.random.default_rng(0).normal(size=n), (point, 0.0)
+        reach = FIRST_LENGTH * max(1.0, norm_max(point.v[:n]))
+        least_gain = LEAST_GAIN * max(1.0, abs(iteration.state.trial.objective))
         for _ in range(INVERSE_STEPS if iteration.kkt.shift else 0):
             pull[:n] = dx / norm_max(dx)
-            direction = system.direction(Errors(-pull, np.zeros(point.y.size), pairs), pairs)
+            errors = Errors(-pull, np.zeros(point.y.size), pairs)
+            direction = system.direction(errors, pairs, (ACCURACY, ACCURACY))
             dx = direction.v[:n]
             found = direction, dot(dx, pull[:n]) - iteration.kkt.shift * dot(dx, dx)
+            if iteration.kkt.shift * dot(dx, dx) * reach**2 < least_gain * norm_max(dx) ** 2:
+                break  # no curvature exceeds the shift, and further steps only narrow dx
         return found
 
     def _escape(self, direction: Variables, curvature: float) -> bool:

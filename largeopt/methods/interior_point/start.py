@@ -7,15 +7,17 @@ from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem, altered
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
-from largeopt.core.vectors import norm_max
+from largeopt.core.vectors import norm_max, norm_one
+from largeopt.methods.interior_point.barrier import FIRST_WEIGHT
 from largeopt.methods.interior_point.iteration import Iteration
 from largeopt.methods.interior_point.state import State
-from largeopt.methods.primal_dual import pushed_inside
+from largeopt.methods.primal_dual import Variables, pushed_inside
 
 MARGIN = 1e-2  # how far inside its bounds a cold start lies, relatively
 LARGEST_PRODUCT = 10.0  # of a first z with its distance: a far bound should not set mu
-WARM_MARGIN = 1e-6
-WARM_BARRIER = 1e-6
+WARM_BARRIER = 1e-6  # the least first mu of a warm start,
+WARM_GAP_SHARE = 1e-2  # which is this share of what its errors add to the gap, for each pair
+WARM_ROOM = 0.1  # of the way between two bounds: the most that it is moved
 LARGEST_ESTIMATE = 1e3  # larger least-squares multipliers come from a nearly singular Jacobian
 INFLATED = 1e6  # times the gradient
 RELAXATION = 0.1  # times the tolerance
@@ -37,18 +39,13 @@ def relaxed(problem: Problem, tol: float) -> Problem:
 
 def first_state(iteration: Iteration, warm_start: Point | None) -> State:
     problem, bounds = iteration.problem, iteration.problem.bounds
-    margin, n = WARM_MARGIN if warm_start else MARGIN, bounds.n
-    x = warm_start.x if warm_start else problem.program._start()
-    x = pushed_inside(x, bounds.lower[:n], bounds.upper[:n], margin)
-    s = pushed_inside(problem.functions.values(x)[1], bounds.lower[n:], bounds.upper[n:], margin)
+    if warm_start:
+        return _warm_state(iteration, warm_start)
+    n = bounds.n
+    x = pushed_inside(problem.program._start(), bounds.lower[:n], bounds.upper[:n], MARGIN)
+    s = pushed_inside(problem.functions.values(x)[1], bounds.lower[n:], bounds.upper[n:], MARGIN)
     v = np.concatenate([x, s])
     trial = problem.trial(v, bounds.distances(v))
-    if warm_start:
-        iteration.barrier.mu = WARM_BARRIER
-        z = bounds.sign * np.concatenate([warm_start.z, warm_start.y])[bounds.index]
-        return problem.state(
-            trial, warm_start.y, np.maximum(z, WARM_BARRIER / np.maximum(trial.t, 1e-3))
-        )
     y = problem.program.y0
     state = problem.state(
         trial, np.zeros(s.size) if y is None else y, np.minimum(1.0, LARGEST_PRODUCT / trial.t)
@@ -57,6 +54,26 @@ def first_state(iteration: Iteration, warm_start: Point | None) -> State:
         return state
     estimated = _with_duals(iteration, state, _least_squares(iteration, state, 1e-6))
     return estimated if norm_max(estimated.point.y) <= LARGEST_ESTIMATE else state
+
+
+def _warm_state(iteration: Iteration, earlier: Point) -> State:
+    """Moved inside as far as the changed data call for: next to the bounds, steps would jam."""
+    problem, bounds, n = iteration.problem, iteration.problem.bounds, iteration.problem.bounds.n
+    x = earlier.x.clip(bounds.lower[:n], bounds.upper[:n])
+    rows = problem.functions.values(x)[1]
+    v = np.append(x, rows).clip(bounds.lower, bounds.upper)
+    z = np.maximum(bounds.sign * np.append(earlier.z, earlier.y)[bounds.index], 0.0)
+    gradient, J = problem.functions.derivatives(x)
+    point = Variables(v, earlier.y, bounds.distances(v), z)
+    errors = bounds.errors(point, gradient, rows - v[n:], J)
+    gap = norm_one(errors.primal * earlier.y) + norm_one(errors.dual[:n] * x)
+    mu = min(max(WARM_BARRIER, WARM_GAP_SHARE * gap / max(1, z.size)), FIRST_WEIGHT)
+    widths = (bounds.upper - bounds.lower)[bounds.index]
+    room = np.minimum(mu / np.maximum(z, np.sqrt(mu)), WARM_ROOM * widths)
+    v += bounds.spread(np.maximum(room - point.t, 0.0))
+    trial = problem.trial(v, np.maximum(bounds.distances(v), room))
+    iteration.barrier.mu = mu
+    return problem.state(trial, earlier.y, np.maximum(z, mu / trial.t))
 
 
 def is_inflated(state: State, tol: float) -> bool:

@@ -34,6 +34,7 @@ class PredictorCorrector(Method):
 
     name = "predictor-corrector"
     _iteration_limit = 1000
+    _tries_active_set = True
 
     presolve: bool = True
     correctors: int | None = None
