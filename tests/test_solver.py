@@ -50,6 +50,15 @@ def test_a_model_that_is_linear_in_its_variables_stays_an_lp():
     assert (first.value(p[0] * x[1]), second.value(p)[0]) == pytest.approx((4, 5))
 
 
+@pytest.mark.parametrize("row", [lambda x, p: x >= p, lambda x, p: p <= x, lambda x, p: x == p])
+def test_a_parameter_on_one_side_has_the_dual_of_a_constant(row):
+    model = lo.Model()
+    x = model.variables()
+    model.minimize(x**2)
+    rule = model.constrain(row(x, model.parameters(3.0)))
+    assert lo.solve(model).dual(rule) == pytest.approx(6)
+
+
 def test_bad_parameter_values_are_named():
     model, p, *_ = nonlinear()
     for value, cause in (([1, 2, 3], "shape"), (np.nan, "p is NaN")):

@@ -125,7 +125,7 @@ class _ActiveSystem:
         raise _degenerate(f"the optimal value of {label} is not unique")
 
     def _solve(self, slopes: Floats, miss: Floats) -> tuple[Point, float]:
-        """Refined as far as it goes, and with the relative error that is left."""
+        """Refined as far as it goes, with the relative error that is left."""
         guess, size = self._guess, max(norm_max(slopes), norm_max(miss)) or 1.0
         total, error = Point(*map(np.zeros_like, guess.point)), np.inf
         for _ in range(MOST_REFINEMENTS):

@@ -165,7 +165,7 @@ class KKTSystem:
             and regularization.raise_margin()
         ):
             return
-        rounding = self._convex or (self._negative and regularization.level < 1)
+        rounding = not self._checks_inertia or (self._negative and regularization.level < 1)
         if not (rounding and regularization.move_static(1)):
             regularization.raise_shift()
 

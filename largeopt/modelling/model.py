@@ -206,13 +206,14 @@ def _checked_shape(shape: Any) -> tuple[int, ...]:
 
 
 def _as_bounds(relation: Relation) -> tuple[Any, Any, Any]:
-    """The rows and their bounds. A constant side becomes the bound that duals refer to."""
+    """The rows and their bounds. A side of data becomes the bound that duals refer to."""
     rows, sign, side = relation.left, relation.sign, relation.right
     if sign in ("<", ">"):
         raise ProblemError(f"a constraint cannot be strict: write {sign}= for {sign}")
-    if builder_of(rows) is None:
+    # Python itself turns `x <= p` round, since a parameter's class derives from that of x.
+    if builder_of(rows) is None or (isinstance(rows, Parameter) and builder_of(side) is not None):
         rows, side, sign = side, rows, {"<=": ">=", ">=": "<="}.get(sign, sign)
-    elif builder_of(side) is not None:
+    if builder_of(side) is not None:
         rows, side = rows - side, 0.0
     side = arrays.bound_array("the constant side of the constraint", side, np.nan)
     return rows, None if sign == "<=" else side, None if sign == ">=" else side
