@@ -2,6 +2,7 @@
 
 from largeopt import methods
 from largeopt.backends.base import Backend
+from largeopt.cluster.many import solve_many
 from largeopt.core.callbacks import NonlinearProgram
 from largeopt.core.derivative_check import check_derivatives
 from largeopt.core.errors import LargeoptError
@@ -33,5 +34,6 @@ __all__ = [
     "minimize",
     "read",
     "solve",
+    "solve_many",
     "write",
 ]

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,13 +11,14 @@ import numpy as np
 from largeopt import methods
 from largeopt.backends.base import Backend
 from largeopt.backends.registry import resolve
-from largeopt.core.clock import Clock, OutOfTime
+from largeopt.core.clock import Clock, Interrupted, OutOfTime
 from largeopt.core.errors import OptionError, ProblemError, unknown
 from largeopt.core.functions import Quadratic
 from largeopt.core.options import Options, refuse_unknown
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Result, Status
 from largeopt.core.threads import allotted_cpus, blas_pools
+from largeopt.driver.checkpoints import Keeper, stopping_on_signals
 from largeopt.driver.convex import solve_convex
 from largeopt.driver.log import Log, size_of, summary
 from largeopt.driver.nonlinear import solve_nonlinear
@@ -46,21 +49,24 @@ def solve(
     warm_start: Result | None = None,
     callback: Callable[[Iteration], Any] | None = None,
     relax_integers: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_interval: float = Options.checkpoint_interval,
+    resume: bool = True,
     **misspelt: Any,
 ) -> Result:
     """Solve a problem or a model. docs/solving.md describes the options and the result."""
     refuse_unknown(misspelt, Options)
     limits = (tol, time_limit, max_iter, threads)
-    options = Options(method, backend, *limits, verbose, warm_start, callback, relax_integers)
+    saving = (checkpoint, checkpoint_interval, resume)
+    options = Options(
+        method, backend, *limits, verbose, warm_start, callback, relax_integers, *saving
+    )
     return solve_with(problem, options)
 
 
 def solve_with(problem: Any, options: Options, analyses: Analyses | None = None) -> Result:
-    chosen, clock, log = (
-        _named_method(options.method),
-        Clock(options.time_limit),
-        Log(options.verbose),
-    )
+    chosen, clock = named_method(options.method), Clock(options.time_limit)
+    log = Log(options.verbose)
     with clock("prepare"):
         threads = int(options.threads or allotted_cpus())
         analyses = analyses or (Analyses() if options.warm_start else None)
@@ -68,17 +74,23 @@ def solve_with(problem: Any, options: Options, analyses: Analyses | None = None)
         problem = _checked(as_problem(problem), options)
     run = Run(problem, options, resources, log)
     log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size_of(problem)}")
-    with blas_pools.limited(resources.threads), np.errstate(all="ignore"):
+    signals: Any = nullcontext()
+    if options.checkpoint is not None:
+        run.keeper = Keeper(Path(options.checkpoint), options.checkpoint_interval, problem)
+        signals = stopping_on_signals(clock)
+    with blas_pools.limited(resources.threads), np.errstate(all="ignore"), signals:
         try:
             _run(run, chosen)
-        except (Ending, OutOfTime, KeyboardInterrupt) as cause:
+        except (Ending, OutOfTime, Interrupted, KeyboardInterrupt) as cause:
+            if run.keeper:
+                run.keeper.save()
             result = run.result(cause)
     if options.verbose:
         log.say("\n" + summary(result))
     return result
 
 
-def _named_method(method: Any) -> Method | None:
+def named_method(method: Any) -> Method | None:
     if isinstance(method, Method):
         return method
     if not isinstance(method, str):
@@ -121,9 +133,11 @@ def _run(run: Run, named: Method | None) -> NoReturn:
     method = named or (InteriorPoint() if obstacle else PredictorCorrector())
     run.method_name = method.name
     _end_if_bounds_cross(run.problem)
+    rescue = None if named or not obstacle else AugmentedLagrangian()
+    run.resume(method, rescue)
     if not obstacle:
         solve_convex(run, method)
-    solve_nonlinear(run, method, rescue=None if named else AugmentedLagrangian())
+    solve_nonlinear(run, method, rescue)
 
 
 def _why_not_convex(run: Run) -> str:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -10,13 +9,15 @@ import click
 
 import largeopt
 from largeopt.cli import outputs
+from largeopt.cli.batch import batch
 from largeopt.cli.demo import heating_problem
+from largeopt.cli.flags import option_flags
 from largeopt.cli.inventory import backend_table
 from largeopt.cli.progress import live_progress
 from largeopt.cli.report import as_report
 from largeopt.cli.warmup import announcing_compilation, warm_up
 from largeopt.core.errors import LargeoptError
-from largeopt.core.options import Options
+from largeopt.core.files import require_writable
 from largeopt.core.result import Status
 from largeopt.driver.log import summary
 from largeopt.formats import source
@@ -44,18 +45,7 @@ class _Commands(click.Group):
 def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     file = click.Path(dir_okay=False, path_type=Path)
     flags = [
-        click.option(
-            f"--{option.name.replace('_', '-')}",
-            default=option.default,
-            show_default=True,
-            help=option.metadata["help"],
-            type=kind,
-            is_flag=kind is bool,
-        )
-        for option in fields(Options)
-        if (kind := option.metadata["flag"])
-    ]
-    flags += [
+        option_flags(),
         click.option("--json", "json_file", type=file, help="Write the result to this JSON file."),
         click.option(
             "--solution", type=file, help="Write values and duals by name to this CSV file."
@@ -77,8 +67,10 @@ def _solve(
     quiet: bool,
     **options: Any,
 ) -> NoReturn:
+    if options["resume"] and not options["checkpoint"]:
+        raise _BadInput("--resume needs --checkpoint FILE")
     for output in filter(None, (json_file, solution, report)):
-        source.require_writable(output)  # now, rather than after a long solve
+        require_writable(output)  # now, rather than after a long solve
     with live_progress(options["tol"]) as callback:
         problem = load()
         result = largeopt.solve(problem, verbose=not quiet, callback=callback, **options)
@@ -125,6 +117,9 @@ def solve(file: Path, **flags: Any) -> None:
 def demo(size: int, **flags: Any) -> None:
     """Solve a large nonlinear control problem: heating a plate that radiates."""
     _solve("Heating a plate", lambda: heating_problem(size)._problem(), **flags)
+
+
+main.add_command(batch)
 
 
 @main.command(hidden=True)

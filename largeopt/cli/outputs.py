@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from largeopt.core.names import printable
+from largeopt.core.names import cell
 from largeopt.core.problem import Problem
 from largeopt.core.result import Result
 
 JSON_VERSION = 1
-FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
 
 
 def _plain(value: Any) -> Any:
@@ -35,10 +34,6 @@ def as_json(result: Result) -> bytes:
     return json.dumps(_plain(content), allow_nan=False).encode() + b"\n"
 
 
-def _as_text(name: str) -> str:
-    return "'" * name.lstrip().startswith(FORMULA_STARTS) + printable(name)
-
-
 def as_csv(result: Result, problem: Problem) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -47,5 +42,5 @@ def as_csv(result: Result, problem: Problem) -> bytes:
         ("variable", result.variable_names, result.x, result.z),
         ("row", result.row_names, problem.functions.values(result.x)[1], result.y),
     ):
-        writer.writerows(zip(repeat(kind), map(_as_text, names), values.tolist(), duals.tolist()))
+        writer.writerows(zip(repeat(kind), map(cell, names), values.tolist(), duals.tolist()))
     return text.getvalue().encode()

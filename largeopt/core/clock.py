@@ -9,6 +9,10 @@ class OutOfTime(Exception):
     """The time limit passed between two steps of one iteration."""
 
 
+class Interrupted(Exception):
+    """By the signal that it names."""
+
+
 class Clock:
     """`with clock("factorize"): ...` charges that phase. An inner phase pauses the outer one."""
 
@@ -16,7 +20,7 @@ class Clock:
         self._started = self._switched = perf_counter()
         self._limit = float("inf") if limit is None else limit
         self._spent = dict.fromkeys((*PHASES, "other"), 0.0)
-        self._open = ["other"]
+        self._open, self._signal = ["other"], ""
 
     def __call__(self, phase: str) -> "Clock":
         self._charge()
@@ -39,7 +43,13 @@ class Clock:
     def seconds(self) -> float:
         return perf_counter() - self._started
 
+    def interrupt(self, signal: str) -> None:
+        """Stop at the next check."""
+        self._signal = signal
+
     def check(self) -> None:
+        if self._signal:
+            raise Interrupted(self._signal)
         if self.seconds >= self._limit:
             raise OutOfTime
 

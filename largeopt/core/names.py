@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
+
 
 class LazyNames(Sequence[str]):
     def name(self, index: int) -> str:
@@ -33,6 +35,11 @@ class BlockNames(LazyNames):
         stem, shape = self._blocks[block]
         where = np.unravel_index(index - self._starts[block], shape)
         return f"{stem}[{','.join(map(str, where))}]" if shape else stem
+
+
+def cell(text: str) -> str:
+    """A user's text for a CSV file."""
+    return "'" * text.lstrip().startswith(FORMULA_STARTS) + printable(text)
 
 
 def printable(name: str) -> str:

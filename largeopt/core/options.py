@@ -1,6 +1,7 @@
 """The options of a solve, declared once. The command line derives its flags from them."""
 
 import math
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -27,6 +28,11 @@ class Options:
     warm_start: Result | None = _option(None, "An earlier result to start from.")
     callback: Callable[[Iteration], Any] | None = _option(None, "Called on each iteration.")
     relax_integers: bool = _option(False, "Treat integer variables as continuous.", bool)
+    checkpoint: Any = _option(
+        None, "Save the solve in this file, at intervals and on a signal.", str
+    )
+    checkpoint_interval: float = _option(60.0, "Seconds between checkpoints.", float)
+    resume: bool = _option(True, "Go on from the checkpoint, if there is one.", bool)
 
     def __post_init__(self) -> None:
         require_number("tol", self.tol, Real, above=0, below=1)
@@ -36,6 +42,10 @@ class Options:
             require_number("max_iter", self.max_iter, Integral, least=0)
         if self.threads is not None:
             require_number("threads", self.threads, Integral, least=1)
+        if self.checkpoint_interval != math.inf:
+            require_number("checkpoint_interval", self.checkpoint_interval, Real, least=0)
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise OptionError(f"checkpoint must be a str or a Path, not {self.checkpoint!r}")
         if self.callback is not None and not callable(self.callback):
             raise OptionError(f"callback must be a function, not {self.callback!r}")
         if self.warm_start is not None and not isinstance(self.warm_start, Result):

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -10,6 +11,7 @@ import numpy as np
 
 from largeopt.core import display
 from largeopt.core.errors import ProblemError
+from largeopt.core.files import as_path, write_whole
 from largeopt.core.jit import Floats, Ints
 
 
@@ -151,6 +153,18 @@ class Result:
                 "a saved or copied result has no model: solve again, from warm_start"
             )
         return self._sensitivity(self, chosen)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .npz file that `Result.load` and `numpy.load` open. It is whole, or not there."""
+        from largeopt.core import stored_result
+
+        write_whole(as_path(path), stored_result.as_bytes(self))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Result":
+        from largeopt.core import stored_result
+
+        return stored_result.load(as_path(path))
 
     def plot(self, axes: Any = None) -> Any:
         """Draw each iteration's errors, on matplotlib axes that it returns."""

@@ -43,8 +43,15 @@ def solve_convex(run: Run, method: Method) -> NoReturn:
             if reduced.problem is not attempts[0].problem:
                 attempts.insert(0, reduced)
     for attempt in attempts:
+        chain = _prepared(run, attempt, method)
+        if (
+            run.resumed
+            and not run.resumed.belongs_to(method, chain)
+            and attempt is not attempts[-1]
+        ):
+            continue
         try:
-            _optimize(run, method, _prepared(run, attempt, method))
+            _optimize(run, method, chain)
         except Stop as cause:
             stop = cause
         run.end_if_optimal(run.best())

@@ -28,6 +28,8 @@ PLUNGING = -1e10  # below this objective, each step is tried as a ray
 
 def solve_nonlinear(run: Run, method: Method, rescue: Method | None = None) -> NoReturn:
     first_start = run.problem._start() if run.warm_start is None else run.warm_start.x
+    if rescue and run.resumed and run.resumed.belongs_to(rescue):
+        method, rescue = rescue, None
     ending, start = _attempt(run, method, first_start)
     if rescue is None:
         raise ending
@@ -60,6 +62,8 @@ def _nudged(problem: Problem, start: Floats) -> Floats:
 def _prepared(run: Run, method: Method, start: Floats) -> Chain:
     with run.clock("prepare"):
         problem, margin = run.problem, method._start_margin if run.warm_start is None else 0.0
+        if run.resumed:  # the same start gives the same scaling
+            start, margin = run.resumed.start, 0.0
         start = pushed_inside(start, problem.lower, problem.upper, margin)
         problem = altered(problem, x0=start, functions=_Timed(problem.functions, run.clock))
         _end_if_undefined(run, problem, start)

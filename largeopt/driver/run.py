@@ -14,6 +14,7 @@ from largeopt.core.options import Options
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Point, Result, Status
 from largeopt.driver.advice import advice
+from largeopt.driver.checkpoints import Checkpoint, Keeper
 from largeopt.driver.log import Log, size_of
 from largeopt.driver.sensitivity import sensitivity
 from largeopt.driver.verification import Measured, measure
@@ -63,6 +64,8 @@ class Run:
         self.method_name = ""
         earlier = options.warm_start
         self.warm_start = earlier._point if earlier else None
+        self.keeper: Keeper | None = None
+        self.resumed: Checkpoint | None = None  # until its method has taken it up
         self.met_feasible_point = False
         self._least_error = np.inf
         self._history: list[Iteration] = []
@@ -82,16 +85,19 @@ class Run:
         self.method_name = self.method_name if phase else method.name
         self._least_error = np.inf
         self.log.heading(f"{phase or method.name}: {size_of(transform.problem)}")
+        resumed, self.resumed = self.resumed, None
+        state = resumed.state if resumed and resumed.belongs_to(method, transform) else None
+        has_hessian = self.problem._has_hessian
         try:
-            task = Task(
-                transform.problem, self.resources, options.tol, start, self.problem._has_hessian
-            )
+            task = Task(transform.problem, self.resources, options.tol, start, has_hessian, state)
             for count, iterate in enumerate(method._iterates(task)):
                 self._iterations += count > 0
                 if not phase:
                     self._candidates.append((iterate, transform))
                     self._candidates.sort(key=lambda candidate: candidate[0].error)
                     del self._candidates[CANDIDATES:]
+                    if self.keeper:
+                        self.keeper.note(method, transform, iterate, self._iterations)
                 interrupted = self._record(iterate, transform, method.name, phase, count == 0)
                 yield iterate
                 if interrupted:
@@ -104,6 +110,16 @@ class Run:
                 self.clock.check()
         except Breakdown as error:
             raise Stop(Status.NUMERICAL_ERROR, str(error)) from None
+
+    def resume(self, *methods: Method | None) -> None:
+        """Take up the checkpoint: its state if one of these methods left it, and else its point."""
+        if not (self.keeper and (checkpoint := self.keeper.load(self.options.resume))):
+            return
+        self.log.say(f"resuming after {checkpoint.iterations} iterations")
+        if any(map(checkpoint.belongs_to, methods)):
+            self.resumed, self.warm_start = checkpoint, None
+        else:
+            self.warm_start = checkpoint.point
 
     def try_active_set(self, method: Method, transform: Transform, *, convex: bool) -> None:
         """From a warm start, an interior point method first tries if a few plain steps will do."""
@@ -193,7 +209,7 @@ class Run:
         elif isinstance(cause, OutOfTime):
             ending = Ending(Status.TIME_LIMIT, f"stopped after {self.options.time_limit:g} seconds")
         else:
-            ending = Ending(Status.INTERRUPTED, "stopped from the keyboard")
+            ending = Ending(Status.INTERRUPTED, f"stopped by {str(cause) or 'the keyboard'}")
         measured, backend = ending.measured or self.best(), self.resources.backend
         unused = backend.name if backend else "none"
         return Result(

@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from largeopt.core.errors import FormatError
+from largeopt.core.files import as_path
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.formats import source
@@ -23,7 +24,7 @@ def write(problem: Problem | Model, path: str | os.PathLike[str]) -> None:
 
     A name that MPS cannot hold gets underscores, and a repeated one a number.
     """
-    file = source.as_path(path)
+    file = as_path(path)
     if source.unpacked_name(file).suffix.lower() not in (".mps", ".qps"):
         raise FormatError(f"{file}: only MPS can be written, so the name must end in .mps or .qps")
     problem = problem._problem() if isinstance(problem, Model) else problem

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 
 from largeopt.core.errors import FormatError
+from largeopt.core.files import as_path
 from largeopt.core.problem import Problem
 from largeopt.formats import source
 from largeopt.formats.lp import read_lp
@@ -22,7 +23,7 @@ OPENINGS = (  # for a file whose name does not tell
 
 def read(path: str | os.PathLike[str]) -> Problem:
     """Read an .mps, .qps, .lp or .nl file, plain or compressed, keeping the file's order."""
-    file = source.as_path(path)
+    file = as_path(path)
     content = source.load(file)
     if not content or content.isspace():
         raise FormatError(f"{file}, line 1: the file is empty")

@@ -5,14 +5,13 @@ import codecs
 import gzip
 import io
 import lzma
-import os
-import uuid
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from largeopt.core.errors import FormatError
+from largeopt.core.files import write_whole
 
 PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 SIGNATURES = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ\x00": ".xz"}
@@ -27,12 +26,6 @@ MARKS = (  # UTF-32's marks begin like UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise FormatError(f"path must be a str or a Path, not {type(path).__name__}")
-    return Path(path)
 
 
 def unpacked_name(path: Path) -> Path:
@@ -58,29 +51,13 @@ def load(path: Path) -> bytes:
         raise FormatError(f"{path}: the file is cut short or is not text: {error}") from None
 
 
-def require_writable(path: Path) -> None:
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise FormatError(f"{path} cannot be written: its folder is missing, or it is read-only")
-
-
 def save(path: Path, content: bytes) -> None:
     """Packed as its name says. An earlier file stays whole until the new one is."""
     if packer := PACKERS.get(path.suffix.lower()):
         with packer(packed := io.BytesIO(), "wb") as file:
             file.write(content)
         content = packed.getvalue()
-    try:
-        if path.exists() and not path.is_file():  # such as /dev/stdout
-            path.write_bytes(content)
-            return
-        draft = path.resolve().with_name(f".{path.name}.{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(content)
-            draft.replace(path.resolve())
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise FormatError(f"{path} cannot be written: {error.strerror or error}") from None
+    write_whole(path, content)
 
 
 def _unpacked(path: Path, packed: bytes, suffix: str) -> bytes:

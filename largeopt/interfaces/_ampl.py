@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from largeopt.core.errors import OptionError
+from largeopt.core.files import require_writable
 from largeopt.core.problem import Problem
 from largeopt.core.result import Result, Status
 from largeopt.formats import source
@@ -39,7 +40,7 @@ def solve_stub(stub: str, words: Sequence[str]) -> None:
     options |= _pairs(" ".join(re.sub(r"^([^\s=]+=)([^\"']* .*)", r'\1"\2"', w) for w in words))
     file, answer = Path(f"{stub}.nl"), Path(f"{stub}.sol")
     content = source.load(file)
-    source.require_writable(answer)
+    require_writable(answer)
     problem = read_nl(str(file), content)
     start = _ipopt.warm_start(options, problem, problem.y0, None)
     result = solve(problem, **translated({"verbose": True, **options}), warm_start=start)

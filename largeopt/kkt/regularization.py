@@ -23,18 +23,21 @@ class Regularization:
     fraction `margin`.
     """
 
-    def __init__(self) -> None:
-        self.shift = self._last_shift = 0.0
-        self.level = 0
+    def __init__(self, last_shift: float = 0.0, level: int = 0) -> None:
+        self.shift, self._last_shift, self.level = 0.0, last_shift, level
         self.margin = SMALLEST_MARGIN
 
     @property
     def static(self) -> float:
         return STATIC * STATIC_STEP**self.level
 
+    @property
+    def latest_shift(self) -> float:
+        return self.shift or self._last_shift
+
     def start_afresh(self) -> None:
         """For a new matrix."""
-        self._last_shift, self.shift = self.shift or self._last_shift, 0.0
+        self._last_shift, self.shift = self.latest_shift, 0.0
         self.margin = max(SMALLEST_MARGIN, self.margin / 2)
 
     def move_static(self, by: int) -> bool:

@@ -73,6 +73,13 @@ class KKTSystem:
     def steps_per_factorization(self) -> float:
         return self._plan.steps_per_factorization
 
+    def memory(self) -> list[float]:
+        """What the next factorization takes over from the earlier ones."""
+        return [self._regularization.latest_shift, self._regularization.level, self._trend]
+
+    def recall(self, shift: float, level: float, trend: float) -> None:
+        self._regularization, self._trend = Regularization(shift, int(level)), int(trend)
+
     def factorize(
         self, hessian: Matrix, jacobian: Matrix, sigma: Floats, d: Floats, y: Floats | None = None
     ) -> None:

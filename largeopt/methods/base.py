@@ -16,6 +16,8 @@ from largeopt.kkt.system import Resources
 DIVERGED = 1e20  # a variable this large has run off
 NEARLY_SOLVED = 1e-4  # from this error on, an iterate that gains little is measured
 
+Snapshot = dict[str, Floats]  # of a method's own state, for a checkpoint
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -35,6 +37,7 @@ class Iterate:
     suspects_infeasible: bool = False  # the duals look like a proof of it
     primal_ray: Floats | None = None  # looks like a proof of unboundedness
     is_saddle: Callable[[], bool] | None = None  # from a method that such points attract
+    snapshot: Callable[[], Snapshot] | None = None  # to be called before the method goes on
 
     @property
     def error(self) -> float:
@@ -58,12 +61,14 @@ class Task:
     tol: float
     warm_start: Point | None = None
     has_hessian: bool = True
+    resume: Snapshot | None = None
 
 
 class Method:
     name: ClassVar[str]
     _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
     _tries_active_set: ClassVar[bool] = False  # first, from a warm start
+    _resumes: ClassVar[bool] = False  # from a snapshot, rather than from a warm start
     presolve = False  # of an LP or convex QP
     scaling = True
 

@@ -30,6 +30,14 @@ class Filter:
     def clear(self) -> None:
         self._entries = []
 
+    def memory(self) -> list[float]:
+        entries = (part for entry in self._entries for part in (entry.violation, entry.merit))
+        return [self.largest_violation, self._small, *entries]
+
+    def recall(self, largest_violation: float, small: float, *entries: float) -> None:
+        self.largest_violation, self._small = largest_violation, small
+        self._entries = list(map(Score, entries[::2], entries[1::2]))
+
     def add(self, score: Score) -> None:
         self._entries.append(_with_margins(score))
 

@@ -13,11 +13,14 @@ for x and D = 1/sum(z/t) for s. Distances are variables of their own because `v 
 digits left when a large bound is nearly active.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from largeopt.core.archive import vector
 from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
@@ -93,6 +96,10 @@ class Bounds:
         bound = np.empty(self.index.size)
         _bound_terms(self.index, self.sign, self.value, point.v, point.t, point.z, dual, bound)
         return Errors(dual, primal, bound)
+
+    def restored(self, saved: Mapping[str, Floats]) -> Variables:
+        sizes = (self.lower.size, self.inequality.size, self.index.size, self.index.size)
+        return Variables(*map(partial(vector, saved), Variables._fields, sizes))
 
     def outward(self, point: Variables) -> Point:
         return Point(point.v[: self.n], point.y, self.spread(point.z)[: self.n])

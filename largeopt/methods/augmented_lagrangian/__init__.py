@@ -16,6 +16,7 @@ from numbers import Real
 
 import numpy as np
 
+from largeopt.core.archive import vector
 from largeopt.core.jit import Floats
 from largeopt.core.options import require_choices, require_number
 from largeopt.core.problem import Problem, altered
@@ -79,6 +80,7 @@ class AugmentedLagrangian(_Sequential):
     """The method of multipliers, for any smooth problem. docs/methods.md describes its parts."""
 
     name = "augmented-lagrangian"
+    _resumes = True
 
     multipliers: str = "first-order"
     penalty_rule: str = "single"
@@ -111,8 +113,11 @@ class AugmentedLagrangian(_Sequential):
             rule = kind(update, self.penalty_growth)
         if self.penalty_start:
             penalties[:] = self.penalty_start
-        subproblem = Subproblem(pieces, _first_multipliers(pieces, task), penalties)
-        return self._loop(task, subproblem, rule, self.inner)
+        multipliers = _first_multipliers(pieces, task)
+        if task.resume:
+            multipliers = vector(task.resume, "multipliers", pieces.size)
+            penalties = vector(task.resume, "penalties", pieces.size)
+        return self._loop(task, Subproblem(pieces, multipliers, penalties), rule, self.inner)
 
     def _update(self, task: Task) -> Update:
         if self.multipliers == "least-squares":

@@ -30,14 +30,14 @@ def iterates(
     subproblem: Subproblem, inner: InnerSolver, rule: Rule, inner_tol: float | None, tol: float
 ) -> Iterator[Iterate]:
     estimate = inner.estimate()
-    yield (iterate := _report(subproblem, estimate, 0, 0))
+    yield (iterate := _report(subproblem, inner, estimate, 0, 0))
     verdict = _Verdict(tol, subproblem.pieces.term is None)
     runaway = RUNAWAY * max(1.0, iterate.primal)
     for outer in count(1):
         start = estimate
         for steps in count(1):
             moved, estimate = inner.advance(), inner.estimate()
-            yield (iterate := _report(subproblem, estimate, outer, steps))
+            yield (iterate := _report(subproblem, inner, estimate, outer, steps))
             solved = (
                 verdict.suffices(estimate) if inner_tol is None else estimate.error <= inner_tol
             )
@@ -61,7 +61,10 @@ def _violation(problem: Problem, estimate: Estimate) -> float:
     return float(excess.max(initial=0.0))
 
 
-def _report(subproblem: Subproblem, estimate: Estimate, outer: int, inner: int) -> Iterate:
+def _report(
+    subproblem: Subproblem, solver: InnerSolver, estimate: Estimate, outer: int, inner: int
+) -> Iterate:
+    posed = {"multipliers": subproblem.multipliers, "penalties": subproblem.penalties}
     return Iterate(
         lambda: estimate.point,
         estimate.objective,
@@ -70,6 +73,7 @@ def _report(subproblem: Subproblem, estimate: Estimate, outer: int, inner: int) 
         outer=outer,
         inner=inner,
         penalty=norm_max(subproblem.penalties),
+        snapshot=lambda: solver.snapshot() | posed,
     )
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from largeopt.core.archive import vector
 from largeopt.core.jit import EPSILON, Floats
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix, summed
@@ -113,8 +114,20 @@ class Newton:
         barrier = Barrier(FIRST_WEIGHT, True, task.tol, GAP_SHARE)
         self._iteration = Iteration(self._problem, task.resources, barrier)
         self._weight, self._tiny_steps = 1.0, 0
-        state = first_state(self._iteration, task.warm_start)
-        self._begin(state.point, state.gradient, state.J)
+        if task.resume:
+            self._weight, by_merit = vector(task.resume, "newton", 2).tolist()
+            self._problem.by_merit = bool(by_merit)
+            self._problem.pose(subproblem, self._weight)
+            point = self._problem.bounds.restored(task.resume)
+            self._begin(point, *self._problem.functions.derivatives(point.v[: self._pieces.held.n]))
+            self._iteration.recall(task.resume)
+        else:
+            state = first_state(self._iteration, task.warm_start)
+            self._begin(state.point, state.gradient, state.J)
+
+    def snapshot(self) -> dict[str, Floats]:
+        own = np.array([self._weight, self._problem.by_merit])
+        return self._iteration.snapshot() | {"newton": own}
 
     def _begin(self, point: Variables, gradient: Floats, J: Matrix) -> None:
         trial = self._problem.trial(point.v.copy(), point.t.copy(), point.y)

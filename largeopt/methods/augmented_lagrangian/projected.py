@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from largeopt.core.archive import vector
 from largeopt.core.jit import Floats
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
@@ -40,6 +41,7 @@ class ProjectedQuasiNewton:
         self._n = self._problem.shape[1]
         self._inverse = InverseBFGS(MEMORY)
         start = task.warm_start.x if task.warm_start else self._problem._start()
+        start = vector(task.resume, "x", self._n) if task.resume else start
         self._begin(start.clip(self._problem.lower, self._problem.upper))
 
     def pose(
@@ -108,6 +110,9 @@ class ProjectedQuasiNewton:
                 long = length
             length = STRETCH * length if long == np.inf else (short + long) / 2
         return best
+
+    def snapshot(self) -> dict[str, Floats]:
+        return {"x": self._here.v[: self._n]}
 
     def estimate(self) -> Estimate:
         here, x, m = self._here, self._here.v[: self._n], self._here.y.size

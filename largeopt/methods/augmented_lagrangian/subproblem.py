@@ -104,5 +104,8 @@ class InnerSolver(Protocol):
 
     def estimate(self) -> Estimate: ...
 
+    def snapshot(self) -> dict[str, Floats]:
+        """What a new solver needs as its task's `resume`."""
+
 
 Update = Callable[[Subproblem, Estimate], Floats]  # gives the next multipliers

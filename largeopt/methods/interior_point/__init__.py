@@ -10,7 +10,7 @@ objective or the violation. Where none does, a restoration phase lowers the viol
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 from largeopt.core.options import require_choices, require_number
@@ -37,7 +37,7 @@ class InteriorPoint(Method):
 
     name = "interior-point"
     _start_margin = MARGIN
-    _tries_active_set = True
+    _tries_active_set = _resumes = True
 
     barrier: str = "adaptive"
     barrier_start: float = FIRST_WEIGHT
@@ -60,14 +60,20 @@ class InteriorPoint(Method):
         barrier = Barrier(self.barrier_start, self.barrier == "adaptive", task.tol)
         iteration = Iteration(BarrierProblem(problem), task.resources, barrier)
         restoration = Restoration(iteration, task)
-        iteration.begin(first_state(iteration, task.warm_start))
+        if task.resume:
+            point = iteration.problem.bounds.restored(task.resume)
+            trial = iteration.problem.trial(point.v, point.t)
+            iteration.begin(iteration.problem.state(trial, point.y, point.z))
+            iteration.recall(task.resume)
+        else:
+            iteration.begin(first_state(iteration, task.warm_start))
         deflations, saddles = MOST_DEFLATIONS, SaddleGuard(iteration)
         while True:
             saddles.review()
             if deflations and is_inflated(iteration.state, task.tol):
                 deflate(iteration)
                 deflations -= 1
-            yield iteration.report()
+            yield replace(iteration.report(), snapshot=iteration.snapshot)
             iteration.stop_if_hopeless()
             if iteration.crawls or not iteration.advance():
                 yield from restoration.iterates()

@@ -97,6 +97,15 @@ class Barrier:
         mean = norm_one(gaps) / max(1, point.t.size)
         return self.gap_share * max(mean, WORST_ROW * norm_max(gaps))
 
+    def memory(self) -> list[float]:
+        return [self.mu, self.free, self.gap_share, self._largest, *self._errors]
+
+    def recall(
+        self, mu: float, free: float, gap_share: float, largest: float, *errors: float
+    ) -> None:
+        self.mu, self.free, self.gap_share, self._largest = mu, bool(free), gap_share, largest
+        self._errors.extend(errors)
+
     def restart(self) -> None:
         """For another problem: the errors so far say nothing about it."""
         self.free = self._adaptive

@@ -10,7 +10,7 @@ from largeopt.core.result import Status
 from largeopt.core.vectors import norm_max
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
-from largeopt.methods.base import DIVERGED, Iterate, Stop
+from largeopt.methods.base import DIVERGED, Iterate, Snapshot, Stop
 from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.line_search import Line, LineSearch, Step
 from largeopt.methods.interior_point.state import BarrierProblem, State
@@ -45,6 +45,19 @@ class Iteration:
         self._violations: deque[float] = deque(maxlen=CRAWL_STEPS)
         self._least_error, self._idle_steps, self._soft_steps = np.inf, 0, 0
         self._damping = 0.0
+
+    def snapshot(self) -> Snapshot:
+        return self.state.point._asdict() | {
+            "barrier": np.array(self.barrier.memory()),
+            "filter": np.array(self.search.filter.memory()),
+            "kkt": np.array(self.kkt.memory()),
+        }
+
+    def recall(self, saved: Snapshot) -> None:
+        """All but the point, which `begin` takes."""
+        self.barrier.recall(*saved["barrier"].tolist())
+        self.search.filter.recall(*saved["filter"].tolist())
+        self.kkt.recall(*saved["kkt"].tolist())
 
     def move(self, step: Step) -> None:
         old, new = self.state.trial, step.state.trial

@@ -34,7 +34,7 @@ class PredictorCorrector(Method):
 
     name = "predictor-corrector"
     _iteration_limit = 1000
-    _tries_active_set = True
+    _tries_active_set = _resumes = True
 
     presolve: bool = True
     correctors: int | None = None
@@ -56,6 +56,8 @@ class PredictorCorrector(Method):
         point = starting_point(data, bounds, kkt)
         if task.warm_start:
             point = warm_point(data, bounds, task.warm_start)
+        if task.resume:
+            point = bounds.restored(task.resume)
         correctors = (
             steps.affordable_correctors(kkt) if self.correctors is None else self.correctors
         )

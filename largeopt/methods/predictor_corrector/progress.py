@@ -85,6 +85,7 @@ class Progress:
             complementarity=standing.gap / max(1.0, abs(standing.objective)),
             step=step,
             suspects_infeasible=self._dual_objective_diverges(standing),
+            snapshot=point._asdict,
             primal_ray=self._improving_ray(standing),
         )
         self._previous = point

@@ -1,0 +1,1 @@
+"""Many problems at once: on this machine, or on a Dask cluster."""

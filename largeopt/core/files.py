@@ -1,0 +1,56 @@
+"""Writing a file so that it is either whole or as it was, whenever the process dies."""
+
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from largeopt.core.errors import FormatError
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"path must be a str or a Path, not {type(path).__name__}")
+    return Path(path)
+
+
+def require_writable(path: Path) -> None:
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise FormatError(f"{path} cannot be written: its folder is missing, or it is read-only")
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    try:
+        if path.exists() and not path.is_file():  # such as /dev/stdout
+            path.write_bytes(content)
+            return
+        draft = path.resolve().with_name(f".{uuid.uuid4().hex}.draft")
+        try:
+            _write_draft(draft, content)
+            draft.replace(path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FormatError(f"{path} cannot be written: {error.strerror or error}") from None
+
+
+def _write_draft(draft: Path, content: bytes) -> None:
+    """Where the system can, the draft gets its name only once it is whole."""
+    with suppress(AttributeError, OSError):
+        folder = os.open(draft.parent, os.O_RDONLY)
+        try:
+            with open(os.open(draft.parent, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb") as file:
+                _write_through(file, content)
+                os.link(f"/proc/self/fd/{file.fileno()}", draft.name, dst_dir_fd=folder)
+            return
+        finally:
+            os.close(folder)
+    with draft.open("wb") as file:
+        _write_through(file, content)
+
+
+def _write_through(file: Any, content: bytes) -> None:
+    file.write(content)
+    file.flush()
+    os.fsync(file.fileno())

@@ -1,0 +1,133 @@
+"""Results and checkpoints on disk."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import largeopt as lo
+from largeopt.cli.demo import heating_problem
+from largeopt.methods import AugmentedLagrangian
+from tests.support import DATA, HS71_OBJECTIVE, HS71_X, assert_optimal, hs71, planted
+
+
+@pytest.mark.parametrize(
+    "problem", [hs71(), lo.LinearProgram([1], [[1]], row_upper=-1), lo.LinearProgram([1], upper=-1)]
+)
+def test_a_result_comes_back_whole(tmp_path, problem):
+    result = lo.solve(problem)
+    result.save(tmp_path / "a")
+    loaded = lo.Result.load(tmp_path / "a")
+    for name, value in vars(result).items():
+        value = tuple(value) if name.endswith("names") else value
+        np.testing.assert_equal(getattr(loaded, name), value, err_msg=name)
+    with np.load(tmp_path / "a") as archive:
+        np.testing.assert_array_equal(archive["x"], result.x)
+        assert json.loads(archive["about.json"])["status"] == result.status
+
+
+def test_the_samples_of_version_1_open(tmp_path):
+    result = lo.Result.load(DATA / "result-1.npz")
+    assert result.objective == pytest.approx(HS71_OBJECTIVE) and result.dual("product") > 0
+    assert len(result.history) == result.iterations + 1
+    resumed = lo.solve(hs71(), checkpoint=shutil.copy(DATA / "checkpoint-1.npz", tmp_path))
+    assert_optimal(resumed, HS71_X)
+    assert resumed.iterations < lo.solve(hs71()).iterations
+
+
+@given(st.sampled_from(["result", "checkpoint"]), st.data())
+def test_damage_is_refused_or_harmless(tmp_path, kind, data):
+    content = bytearray((DATA / f"{kind}-1.npz").read_bytes())
+    place = data.draw(st.integers(0, len(content) - 1))
+    content[place:] = data.draw(
+        st.sampled_from([b"", bytes([content[place] ^ 85]) + content[place + 1 :]])
+    )
+    (path := tmp_path / "a").write_bytes(content)
+    try:
+        result = lo.Result.load(path) if kind == "result" else lo.solve(hs71(), checkpoint=path)
+    except lo.LargeoptError as error:
+        assert str(path) in str(error) and path.read_bytes() == content
+    else:
+        assert_optimal(result, HS71_X)
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (heating_problem(200), "interior-point"),
+        (heating_problem(200), "augmented-lagrangian"),
+        (planted(1, 40, 60)[0], "predictor-corrector"),
+        (planted(2, 40, 60, quadratic=True)[0], "predictor-corrector"),
+    ],
+)
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+def test_a_signal_stops_the_solve_and_the_same_call_goes_on(tmp_path, problem, method, number):
+    whole, handler = lo.solve(problem, method), signal.getsignal(number)
+    options = {"method": method, "checkpoint": tmp_path / "saved"}
+
+    def send(entry):
+        if entry.iteration == whole.iterations // 2:
+            os.kill(os.getpid(), number)
+
+    first = lo.solve(problem, **options, callback=send)
+    assert first.status == "interrupted" and number.name in first.message
+    assert signal.getsignal(number) == handler
+    second = lo.solve(problem, **options)
+    assert second.status == "optimal" and second.objective == pytest.approx(whole.objective)
+    assert first.iterations + second.iterations <= whole.iterations + 1
+    assert lo.solve(problem, **options).iterations == 0
+    assert lo.solve(problem, **options, resume=False).iterations == whole.iterations
+
+
+@pytest.mark.parametrize("first", ["auto", "sqp", AugmentedLagrangian(inner="quasi-newton")])
+@pytest.mark.parametrize("second", [None, "barrier"])
+def test_any_method_goes_on_from_any_checkpoint(tmp_path, first, second):
+    assert (
+        lo.solve(hs71(), first, checkpoint=tmp_path / "a", max_iter=3).status == "iteration_limit"
+    )
+    assert_optimal(lo.solve(hs71(), second or first, checkpoint=tmp_path / "a"), HS71_X, tol=1e-5)
+
+
+def test_a_solve_that_dies_leaves_its_last_interval(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        lo.solve(
+            hs71(),
+            checkpoint=tmp_path / "a",
+            checkpoint_interval=0,
+            callback=lambda e: 0 / (e.iteration - 4),
+        )
+    assert lo.solve(hs71(), checkpoint=tmp_path / "a").iterations == lo.solve(hs71()).iterations - 4
+
+
+@pytest.mark.parametrize(
+    "change", [{"c": [1, 3]}, {"A": [1, 2]}, {"row_lower": 2}, {"maximize": 1}]
+)
+@pytest.mark.parametrize("resume", [False, True])
+def test_another_problems_checkpoint_is_refused_and_kept(tmp_path, change, resume):
+    data, path = {"c": [1, 2], "A": [1, 1], "row_lower": 1}, tmp_path / "a"
+    lo.solve(lo.LinearProgram(**data), checkpoint=path)
+    before = path.read_bytes()
+    with pytest.raises(lo.LargeoptError, match="another problem"):
+        lo.solve(lo.LinearProgram(**data | change), checkpoint=path, resume=resume)
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_keeps_the_earlier_file_and_the_solve(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    lo.solve(hs71(), max_iter=1).save(tmp_path / "result")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.warns(UserWarning, match="No space"):
+        result = lo.solve(hs71(), checkpoint=tmp_path / "checkpoint")
+    with pytest.raises(lo.LargeoptError, match="No space"):
+        result.save(tmp_path / "result")
+    assert (
+        os.listdir(tmp_path) == ["result"] and lo.Result.load(tmp_path / "result").iterations == 1
+    )
