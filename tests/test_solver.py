@@ -64,6 +64,8 @@ def test_bad_parameter_values_are_named():
     for value, cause in (([1, 2, 3], "shape"), (np.nan, "p is NaN")):
         with pytest.raises(lo.LargeoptError, match=cause):
             p.value = value
+    with pytest.raises(lo.LargeoptError, match="whole parameters"):
+        p[0].value = 1
     p.value[1, 0] = np.inf
     with pytest.raises(lo.LargeoptError, match=r"p\[1, 0\] is inf"):
         lo.solve(model)
@@ -201,6 +203,17 @@ def test_the_sensitivity_of_a_power_flow(backend):
 
     expected = differences(solution, loads.value[0, 3:4].copy(), step=1e-4)
     np.testing.assert_allclose(found.x, expected[:, 0], atol=1e-5)
+
+
+def test_one_parameters_undefined_derivative_leaves_the_others():
+    model = lo.Model()
+    x, (power, gap) = model.variables(2, start=1), model.parameters([2.0, 3.0])
+    model.minimize((x**power).sum())
+    model.constrain(x[0] - 2 * x[1] == gap)
+    result = lo.solve(model)
+    np.testing.assert_allclose(result.sensitivity(gap).x, [0.2, -0.4])
+    with pytest.raises(lo.LargeoptError, match="no derivative"):
+        result.sensitivity(power)
 
 
 def test_what_has_no_sensitivity():

@@ -23,6 +23,7 @@ from largeopt.core.vectors import dot, norm_max
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem, Resources
 from largeopt.methods.active_set import Guess
+from largeopt.methods.site import finite
 from largeopt.transforms.scaling import Scaling
 
 MOST_STEPS, SETTLED = 12, 1e-9  # relative
@@ -93,8 +94,14 @@ class _ActiveSystem:
         )
         x, y, _ = self._guess.point
         whole, functions = self._parametric.whole(x), self._parametric.inner
-        self._gradient, self._J = functions.derivatives(whole)
-        self._curvature = hessian_operator(functions.hessian(whole, -y, self._weight), whole.size)
+        (self._gradient, J), W = (
+            functions.derivatives(whole),
+            functions.hessian(whole, -y, self._weight),
+        )
+        # One parameter's undefined derivative must not spoil another's.
+        mixed = ~np.isfinite(W.values) & (W.pattern.rows < x.size)
+        self._undefined = {*J.pattern.indices[~np.isfinite(J.values)], *W.pattern.indices[mixed]}
+        self._J, self._curvature = finite(J), hessian_operator(finite(W), whole.size)
 
     def _settle(self, problem: Problem, kkt: KKTSystem, point: Point) -> None:
         settled = False
@@ -140,6 +147,8 @@ class _ActiveSystem:
     def derivatives(self, index: int) -> Floats:
         """Of the objective, x, y and z."""
         guess, n, unit = self._guess, self._guess.point.x.size, np.zeros(self._gradient.size)
+        if n + index in self._undefined or not np.isfinite(self._gradient[n + index]):
+            raise ProblemError("the functions have no derivative by this parameter at the solution")
         unit[n + index] = 1.0
         rows, slopes = self._J.times(unit), self._curvature(unit)[:n]
         dx, dy, dz = self._solve(slopes, np.append(-rows, np.zeros(n)))[0]

@@ -1,5 +1,6 @@
 """`linprog`, in the place of SciPy's."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,8 @@ def linprog(
         )
     c = arrays.flattened("c", arrays.finite_array("c", c))
     (A_ub, b_ub), (A_eq, b_eq) = _rows("ub", A_ub, b_ub, c.size), _rows("eq", A_eq, b_eq, c.size)
-    lower, upper = box((0, None) if bounds is None or np.size(bounds) == 0 else bounds, c.size)
+    absent = bounds is None or (isinstance(bounds, Sized) and not len(bounds))
+    lower, upper = box((0, None) if absent else bounds, c.size)
     sides = {"row_lower": np.r_[np.full(b_ub.size, -np.inf), b_eq], "row_upper": np.r_[b_ub, b_eq]}
     problem = LinearProgram(c, sp.vstack([A_ub, A_eq]), **sides, lower=lower, upper=upper)
 

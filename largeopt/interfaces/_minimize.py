@@ -3,6 +3,7 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 from largeopt.core import arrays
 from largeopt.core.callbacks import NonlinearProgram
 from largeopt.core.jit import Floats
+from largeopt.core.options import Options
 from largeopt.core.result import Status
 from largeopt.interfaces._constraints import Block, blocks_of, bound, stacked
 from largeopt.interfaces._options import translated
@@ -21,7 +23,6 @@ THEIR_METHODS = (
     "nelder-mead,powell,cg,bfgs,newton-cg,l-bfgs-b,tnc,cobyla,cobyqa,slsqp,"
     "trust-constr,dogleg,trust-ncg,trust-exact,trust-krylov"
 )
-LEAST_FTOL = 1e-9  # it is often set near rounding, which the objective reaches long before x
 LARGEST_OPERATOR = 1000  # variables: a larger Hessian that only gives products is not formed
 STOPPED_BY_CALLBACK = 99
 
@@ -43,8 +44,8 @@ def minimize(
 ) -> Any:
     """As `scipy.optimize.minimize`, in which it also serves as `method=`."""
     given = {"tol": tol, **(options or {}), **more_options}
-    if (ftol := given.pop("ftol", None)) and not given["tol"]:
-        given["tol"] = max(ftol, LEAST_FTOL)
+    if (ftol := given.pop("ftol", None)) is not None and given["tol"] is None:
+        given["tol"] = ftol
     keywords = method_option(method, THEIR_METHODS) | translated(given)
     x0 = arrays.flattened("x0", arrays.finite_array("x0", x0))
     lower, upper = box((None, None) if bounds is None else bounds, x0.size)
@@ -62,6 +63,12 @@ def minimize(
     )
     watch = _watcher(callback, str(method).lower() == "trust-constr") if callback else None
     result = solve(problem, **keywords, callback=watch)
+    stalled = result.status in (Status.ACCEPTABLE, Status.NUMERICAL_ERROR)
+    if stalled and keywords.get("tol", Options.tol) < Options.tol:
+        # SciPy's tolerances are on changes, so they are often set where no residual can go.
+        keywords["tol"] = Options.tol
+        usual = solve(problem, **keywords, warm_start=result)
+        result = replace(usual, iterations=result.iterations + usual.iterations)
 
     rows = problem.functions.rows(result.x)
     violation = np.maximum(problem.row_lower - rows, rows - problem.row_upper).max(initial=0.0)
@@ -69,7 +76,6 @@ def minimize(
     if result.status == Status.INTERRUPTED:
         fields["status"] = STOPPED_BY_CALLBACK
     duals = _split(result.y, blocks)
-    equalities_first = np.argsort(problem.row_lower < problem.row_upper, kind="stable")
     with np.errstate(all="ignore"):
         gradient = problem.functions.derivatives(result.x)[0]
     return optimize_result(
@@ -82,7 +88,10 @@ def minimize(
         constr_violation=violation,
         constr=_split(rows, blocks) + [result.x] * (bounds is not None),
         v=[-dual for dual in duals + [result.z] * (bounds is not None)],
-        multipliers=result.y[equalities_first],
+        multipliers=_as_slsqp(blocks, duals),
+        grad=gradient,
+        optimality=result.residuals.dual,
+        niter=result.iterations,
     )
 
 
@@ -117,6 +126,17 @@ def _split(vector: Floats, blocks: list[Block]) -> list[Floats]:
     return np.split(vector, np.cumsum([block.lower.size for block in blocks], dtype=int))[:-1]
 
 
+def _as_slsqp(blocks: list[Block], duals: list[Floats]) -> Floats:
+    """Equalities, and then each constraint's lower and upper sides. A mixed one's come last."""
+    equalities, sides, last = [np.zeros(0)], list[Floats](), list[Floats]()
+    for block, y in zip(blocks, duals, strict=True):
+        equal = block.lower == block.upper
+        equalities.append(y[equal])
+        for sign, side in ((1, block.lower), (-1, block.upper)):
+            (last if equal.any() else sides).append((sign * y).clip(0)[np.isfinite(side) & ~equal])
+    return np.concatenate(equalities + sides + last)
+
+
 def _rows(blocks: list[Block]) -> dict[str, Any]:
     if not blocks:
         return {}
@@ -143,7 +163,7 @@ def _hessian(of_objective: Any, blocks: list[Block], start: Floats) -> Any:
         return [of_objective(x.copy()), *(b.hessian(x.copy(), w) for b, w in pairs if b.hessian)]
 
     def hessian(x: Floats, weights: Floats, objective_weight: float) -> Any:
-        matrices = [M @ np.eye(x.size) if hasattr(M, "matvec") else M for M in parts(x, weights)]
+        matrices = [_formed(M) if hasattr(M, "matvec") else M for M in parts(x, weights)]
         kind: Any = sp.csr_array if all(map(sp.issparse, matrices)) else _dense
         return sum(map(kind, matrices[1:]), objective_weight * kind(matrices[0]))
 
@@ -152,6 +172,11 @@ def _hessian(of_objective: Any, blocks: list[Block], start: Floats) -> Any:
         if any(hasattr(matrix, "matvec") for matrix in parts(start, ones)):
             return None
     return hessian
+
+
+def _formed(operator: Any) -> Floats:
+    """Vector by vector: a user's `matvec` seldom takes a column."""
+    return np.column_stack([operator.matvec(unit) for unit in np.eye(operator.shape[1])])
 
 
 def _dense(matrix: Any) -> Floats:
@@ -167,7 +192,11 @@ def _watcher(callback: Callable[..., Any], takes_state: bool) -> Callable[[Any],
     def watch(entry: Any) -> bool:
         if not entry.iteration:
             return False
-        errors = {"optimality": entry.dual, "constr_violation": entry.primal}
+        errors = {
+            "optimality": entry.dual,
+            "constr_violation": entry.primal,
+            "niter": entry.iteration,
+        }
         state = optimize_result(x=entry.x, fun=entry.objective, nit=entry.iteration, **errors)
         try:
             if names == ["intermediate_result"]:

@@ -1,5 +1,6 @@
 """Other tools' options as ours. One that means nothing here gives a warning."""
 
+import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields
@@ -25,6 +26,7 @@ INTERIOR_POINT = {  # Ipopt's name: the setting, its type, and the words that di
     "hessian_approximation": ("hessian", str, {"exact": "auto"}),
     "limited_memory_max_history": ("memory", int, {}),
 }
+TOL_RANGE = (1e-16, 0.5)  # others take 0, and 1 or more
 LOGGING_LEVEL = 3  # the least print_level at which Ipopt prints a summary
 TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 ALREADY_SO = ("sb", "wantsol")  # no banner is printed, and a .sol file is always written
@@ -35,13 +37,16 @@ def text(value: Any) -> Any:
 
 
 def parsed(name: str, value: Any, kind: type | None) -> Any:
-    """A command line gives only text. Any other value is left to the usual checks."""
+    """From text too, and a count from a float. What is neither is left to the usual checks."""
+    if kind is int and isinstance(value, float):
+        value = str(value)
     if not isinstance(value := text(value), str) or kind in (str, None):
         return value
     try:
         if kind is bool:
             return TRUTHS[value.lower()]
         number = float(value.lower().replace("d", "e"))
+        number = min(number, sys.maxsize / 2) if kind is int else number
         return int(number) if kind is int and number.is_integer() else number
     except (KeyError, ValueError):
         wanted = "yes or no" if kind is bool else "a number"
@@ -75,6 +80,10 @@ def translated(given: Mapping[Any, Any]) -> dict[str, Any]:
         else:
             nearest = unknown("option", name, [*OURS, *SYNONYMS, *INTERIOR_POINT]).split(" The ")[0]
             warn(f"ignoring the {nearest}")
+    if isinstance(tol := options.get("tol"), int | float) and tol >= 0:
+        options["tol"] = min(max(tol, TOL_RANGE[0]), TOL_RANGE[1])
+    if settings.get("memory") == 0:
+        settings["memory"] = 1
     if settings and (method := InteriorPoint(**settings)) != InteriorPoint():
         if options.get("method", "auto") in ("auto", method.name):
             options["method"] = method

@@ -45,16 +45,27 @@ def method_option(method: Any, theirs: str) -> dict[str, Any]:
     raise OptionError(unknown("method", method, ["auto", *METHODS, *theirs.split(",")]))
 
 
+def _pairs(bounds: Any) -> Floats:
+    """NaN stands for None."""
+    try:
+        if isinstance(bounds, np.ndarray):
+            return bounds.astype(float)
+        entries = [[np.squeeze(s).item() for s in p] if np.iterable(p) else p for p in bounds]
+        return np.array(entries, float)
+    except (TypeError, ValueError) as error:
+        raise ProblemError(f"bounds must be pairs of numbers or None: {error}") from None
+
+
 def box(bounds: Any, n: int) -> tuple[Floats, Floats]:
     """From `Bounds`, a pair for each variable, or one pair for all."""
     if hasattr(bounds, "lb"):
         sides = [np.squeeze(bounds.lb), np.squeeze(bounds.ub)]
     else:
-        pairs = np.asarray(bounds, dtype=None if isinstance(bounds, np.ndarray) else object)
-        if pairs.shape not in ((n, 2), (2,), (1, 2), (2, 1)):
+        pairs = _pairs(bounds)
+        if pairs.shape not in ((n, 2), (2,), (1, 2)):
             raise ProblemError(f"bounds must be {n} pairs or one, but have shape {pairs.shape}")
-        sides = [side.tolist() for side in (pairs.T if pairs.size > 2 else pairs.ravel()[:, None])]
-        sides = [side[0] if len(side) == 1 else side for side in sides]
+        pairs = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
+        sides = [np.squeeze(pairs[..., 0]), np.squeeze(pairs[..., 1])]
     lower, upper = (
         arrays.spread("bounds", arrays.bound_array("bounds", side, absent), n, "variables")
         for side, absent in zip(sides, (-np.inf, np.inf), strict=True)

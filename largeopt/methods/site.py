@@ -45,8 +45,8 @@ class Site:
         return objective_weight * self.gradient + self.J.transpose_times(u)
 
 
-def finite(hessian: Matrix) -> Matrix:
-    """Without entries such as that of x**1.5 at 0. A Hessian only shapes the step."""
-    if np.isfinite(norm_max(hessian.values)):
-        return hessian
-    return Matrix(hessian.pattern, np.nan_to_num(hessian.values, posinf=0.0, neginf=0.0))
+def finite(matrix: Matrix) -> Matrix:
+    """Without entries such as the curvature of x**1.5 at 0, which would only shape a step."""
+    if np.isfinite(norm_max(matrix.values)):
+        return matrix
+    return Matrix(matrix.pattern, np.nan_to_num(matrix.values, posinf=0.0, neginf=0.0))

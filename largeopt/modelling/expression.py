@@ -71,6 +71,14 @@ class Expression(_NumPyAware):
         return self._nodes.size
 
     @property
+    def value(self) -> Floats:
+        raise AttributeError("only whole parameters have a value; else use result.value(...)")
+
+    @value.setter
+    def value(self, values: Any) -> None:
+        raise ProblemError("only whole parameters have a value: for a part, write p.value[0] = ...")
+
+    @property
     def T(self) -> "Expression":
         return self.transpose()
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import largeopt as lo
 
@@ -30,6 +30,13 @@ def parabolas_hessian(x, v):
     return np.diag([2.0 * (v[0] + v[1]), 0])
 
 
+def operator(matrix):
+    """Like the tutorial's, its product takes only a flat vector."""
+    return LinearOperator(
+        (2, 2), lambda p: np.array([np.dot(matrix[0], p).item(), sum(matrix[1] * p)])
+    )
+
+
 def inside_scipy(*arguments, method=None, **keywords):
     return optimize.minimize(*arguments, method=lo.minimize, **keywords)
 
@@ -47,8 +54,8 @@ def inside_scipy(*arguments, method=None, **keywords):
             {"hess": lambda x: sp.csr_array(optimize.rosen_hess(x))},
         ),
         (
-            {"hess": lambda x, v: aslinearoperator(parabolas_hessian(x, v))},
-            {"hess": lambda x: aslinearoperator(optimize.rosen_hess(x))},
+            {"hess": lambda x, v: operator(parabolas_hessian(x, v))},
+            {"hess": lambda x: operator(optimize.rosen_hess(x))},
         ),
         ({"jac": parabolas_jacobian, "hess": optimize.BFGS()}, {"hessp": optimize.rosen_hess_prod}),
         (
@@ -111,6 +118,33 @@ def test_the_three_kinds_of_callback():
     assert stopped.nit == 2 and not stopped.success
 
 
+def test_slsqps_multipliers_for_constraint_objects():
+    mixed = LinearConstraint(np.eye(4)[:3], [0.5, -3, 0.4], [0.5, 0.1, 9])
+    ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
+    problem = {"fun": lambda x: ((x - [1, 2, 0, 3]) ** 2).sum(), "x0": np.zeros(4)}
+    problem |= {"method": "SLSQP", "constraints": [mixed, ball], "tol": 1e-12}
+    with warnings.catch_warnings(action="ignore"):
+        theirs = optimize.minimize(**problem)
+    if "multipliers" not in theirs:
+        pytest.skip("this SciPy gives none")
+    np.testing.assert_allclose(lo.minimize(**problem).multipliers, theirs.multipliers, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"tol": 1e-12},
+        {"tol": 0},
+        {"options": {"maxiter": 1e4}},
+        {"options": {"maxiter": np.inf}},
+        {"bounds": zip([0, None], np.full((2, 1), 3), strict=True)},
+    ],
+)
+def test_what_scipy_lets_pass(keywords):
+    result = lo.minimize(rosen, START, **keywords)
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-5)
+
+
 def test_options():
     assert lo.minimize(rosen, START, options={"maxiter": 2}).status == 1
     with pytest.warns(UserWarning, match="ignoring.*xatol"):
@@ -151,7 +185,9 @@ def test_linprog_agrees_with_scipy(seed, kind):
             np.testing.assert_allclose(ours[name][part], theirs[name][part], rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("bounds", [(1, 2), [(1, 2)], [(1, 2), (1, 5)], np.array([[1, 2], [1, 3]])])
+@pytest.mark.parametrize(
+    "bounds", [(1, 2), [(1, 2)], [(1, 2), (1, 5)], np.array([[np.nan, 2], [1, 3]])]
+)
 def test_linprog_bounds(bounds):
     np.testing.assert_allclose(lo.linprog([-1, 1], bounds=bounds).x, [2, 1], atol=1e-7)
 

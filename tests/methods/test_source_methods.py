@@ -135,6 +135,12 @@ def test_a_maximum_is_not_reported_as_optimal(variant):
     assert result.status == "numerical_error" and "stationary" in result.message
 
 
+@pytest.mark.parametrize("method", GLOBAL)
+def test_a_start_at_a_maximum_is_not_reported_as_optimal(method):
+    result = lo.solve(stated(lambda x: -x @ x, [0.0, 0.0], lower=-2, upper=2), method)
+    assert result.status == "numerical_error" and "stationary" in result.message
+
+
 def test_the_first_order_iteration_contracts_as_its_eigenvalues_say():
     """For x**2 / 2 with x = 1 they are the roots of (1 - r)**2 - step * (1 - r) + step**2."""
     model, step = stated(lambda x: x[0] ** 2 / 2, [0.0], lambda x: [x[0] == 1]), 0.2

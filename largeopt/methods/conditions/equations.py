@@ -4,21 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from largeopt.core.clock import Clock
 from largeopt.core.functions import hessian_operator
 from largeopt.core.jit import EPSILON, Floats, Mask
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
-from largeopt.kkt.regularization import Breakdown
-from largeopt.kkt.system import KKTSystem, Resources
-from largeopt.methods.base import NEARLY_SOLVED, Iterate, Task
+from largeopt.kkt.system import KKTSystem
+from largeopt.methods.active_set import is_saddle
+from largeopt.methods.base import Iterate, Task
 from largeopt.methods.primal_dual import FREE_ROW
 from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
 from largeopt.methods.site import Site, finite
 from largeopt.transforms.sides import OneSided
 
-FLAT = 1e-3  # times the Hessian's size, or 1: less negative curvature does not make a saddle
 DIFFERENCE = EPSILON ** (1 / 3)  # relative step; the gradients may be differences themselves
 
 
@@ -87,24 +85,13 @@ class Conditions:
         primal = norm_max(self.projected(site.g))
         dual = norm_max(site.slopes(u)) / max(1.0, norm_max(site.gradient))
         slackness = norm_max(np.minimum(u, np.maximum(-site.g, 0.0))[~self.equality])
-        near = max(primal, dual, slackness) <= max(NEARLY_SOLVED, self.tol)
+
+        def point() -> Point:
+            return self._form.undo(Point(site.x, -u, np.zeros(self.n)))
+
         return Iterate(
-            lambda: self._form.undo(Point(site.x, -u, np.zeros(self.n))),
+            point,
             *(site.objective, primal, dual, slackness, step, self.kkt.shift, phase),
             penalty=penalty,
-            is_saddle=(lambda: self._is_saddle(site, u)) if near else None,
+            is_saddle=lambda: is_saddle(self._task, point()),
         )
-
-    def _is_saddle(self, site: Site, u: Floats) -> bool:
-        """Whether the Lagrangian curves downwards along all the rows that may be active."""
-        if not self._task.has_hessian:
-            return False
-        hessian = self.hessian(site, u)
-        active = self.equality | (site.g > -np.maximum(u, NEARLY_SOLVED))
-        flat = np.full(self.n, FLAT * max(1.0, norm_max(hessian.values)))
-        kkt = KKTSystem(Resources(self.resources.backend, 1, Clock()), convex=False)
-        try:
-            kkt.factorize(hessian, site.J, flat, FREE_ROW * ~active)
-        except Breakdown:
-            return False
-        return kkt.shift > 0.0

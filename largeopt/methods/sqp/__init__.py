@@ -19,6 +19,7 @@ from largeopt.core.options import require_choices, require_number
 from largeopt.core.result import Point, Status
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
+from largeopt.methods.active_set import is_saddle
 from largeopt.methods.base import Iterate, Method, Stop, Task, Vigil, only_point
 from largeopt.methods.line_search import Damping, Line
 from largeopt.methods.quasi_newton import DenseBFGS, LimitedMemoryBFGS
@@ -159,4 +160,5 @@ def _report(task: Task, here: Site, point: Point, step: float, shift: float, pha
         norm_max(here.slopes(-y) - z) / size,
         norm_max(duals * slack) / size,
         *(step, shift, phase),
+        is_saddle=lambda: is_saddle(task, Point(here.x, y, z)),
     )
