@@ -31,7 +31,7 @@ def local_cluster(folder: Path, workers: int) -> Iterator[tuple[object, list[sub
         address = json.loads(file.read_text())["address"]
         flags = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0, "--local-directory", folder)
         processes += [start("worker", address, *flags) for _ in range(workers)]
-        with Client(address, set_as_default=False) as client:
+        with Client(address, set_as_default=False, direct_to_workers=True) as client:
             client.wait_for_workers(workers, timeout=60)
             yield client, processes[1:]
     finally:

@@ -2,6 +2,7 @@
 
 from largeopt import methods
 from largeopt.backends.base import Backend
+from largeopt.blocks.program import BlockProgram
 from largeopt.cluster.many import solve_many
 from largeopt.core.callbacks import NonlinearProgram
 from largeopt.core.derivative_check import check_derivatives
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Backend",
+    "BlockProgram",
     "LargeoptError",
     "LinearProgram",
     "Model",

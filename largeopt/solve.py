@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ import numpy as np
 from largeopt import methods
 from largeopt.backends.base import Backend
 from largeopt.backends.registry import resolve
+from largeopt.blocks.program import BlockProgram
 from largeopt.core.clock import Clock, Interrupted, OutOfTime
 from largeopt.core.errors import OptionError, ProblemError, unknown
 from largeopt.core.functions import Quadratic
@@ -25,10 +27,11 @@ from largeopt.driver.nonlinear import solve_nonlinear
 from largeopt.driver.run import Ending, Run
 from largeopt.kkt.analyses import Analyses
 from largeopt.kkt.convexity import is_semidefinite
+from largeopt.kkt.schur import Detecting
 from largeopt.kkt.system import Resources
 from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
 from largeopt.methods.base import Method
-from largeopt.modelling.model import Model
+from largeopt.modelling.model import Model, as_problem
 from largeopt.transforms.fixing import has_no_interior
 
 METHODS: dict[str, type[Method]] = {
@@ -37,7 +40,7 @@ METHODS: dict[str, type[Method]] = {
 
 
 def solve(
-    problem: Problem | Model,
+    problem: Problem | Model | BlockProgram,
     method: str | Method = "auto",
     backend: str | Backend = "auto",
     *,
@@ -49,29 +52,45 @@ def solve(
     warm_start: Result | None = None,
     callback: Callable[[Iteration], Any] | None = None,
     relax_integers: bool = False,
+    blocks: bool = False,
+    client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = Options.checkpoint_interval,
     resume: bool = True,
     **misspelt: Any,
 ) -> Result:
     """Solve a problem or a model. docs/solving.md describes the options and the result."""
+    given = dict(locals())
     refuse_unknown(misspelt, Options)
-    limits = (tol, time_limit, max_iter, threads)
-    saving = (checkpoint, checkpoint_interval, resume)
-    options = Options(
-        method, backend, *limits, verbose, warm_start, callback, relax_integers, *saving
-    )
-    return solve_with(problem, options)
+    return solve_with(problem, Options(**{o.name: given[o.name] for o in fields(Options)}))
 
 
 def solve_with(problem: Any, options: Options, analyses: Analyses | None = None) -> Result:
     chosen, clock = named_method(options.method), Clock(options.time_limit)
-    log = Log(options.verbose)
-    with clock("prepare"):
-        threads = int(options.threads or allotted_cpus())
+    with ExitStack() as stack:
+        with clock("prepare"):
+            backend, threads = resolve(options.backend), int(options.threads or allotted_cpus())
+            if isinstance(problem, BlockProgram):
+                if chosen and not chosen._takes_blocks:
+                    raise OptionError(
+                        f"{chosen.name} takes no BlockProgram. "
+                        f"Use method={InteriorPoint.name!r} or {AugmentedLagrangian.name!r}"
+                    )
+                each = threads if options.client is None else options.threads or 1
+                problem = stack.enter_context(problem._built(options.client, backend, each))
+            elif options.client is not None:
+                raise OptionError("client serves a BlockProgram; for many problems see solve_many")
+            elif options.blocks:
+                backend = Detecting(backend)
+            problem = _checked(as_problem(problem), options)
         analyses = analyses or (Analyses() if options.warm_start else None)
-        resources = Resources(resolve(options.backend), threads, clock, analyses)
-        problem = _checked(as_problem(problem), options)
+        return _solved(problem, chosen, options, Resources(backend, threads, clock, analyses))
+
+
+def _solved(
+    problem: Problem, chosen: Method | None, options: Options, resources: Resources
+) -> Result:
+    log, clock = Log(options.verbose), resources.clock
     run = Run(problem, options, resources, log)
     log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size_of(problem)}")
     signals: Any = nullcontext()
@@ -98,17 +117,6 @@ def named_method(method: Any) -> Method | None:
     if method != "auto" and method not in METHODS:
         raise OptionError(unknown("method", method, ["auto", *METHODS]))
     return METHODS[method]() if method in METHODS else None
-
-
-def as_problem(problem: Any) -> Problem:
-    if isinstance(problem, Model):
-        problem = problem._problem()
-    if not isinstance(problem, Problem):
-        advice = ": load the file with lo.read" * isinstance(problem, str | os.PathLike)
-        raise ProblemError(
-            f"problem must be a Model or a program, not {type(problem).__name__}{advice}"
-        )
-    return problem
 
 
 def _checked(problem: Problem, options: Options) -> Problem:

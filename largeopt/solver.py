@@ -9,8 +9,8 @@ from largeopt.core.options import Options, refuse_unknown
 from largeopt.core.problem import Problem, QuadraticProgram, altered, checked_bounds
 from largeopt.core.result import Result, Status
 from largeopt.kkt.analyses import Analyses
-from largeopt.modelling.model import Model
-from largeopt.solve import as_problem, solve_with
+from largeopt.modelling.model import Model, as_problem
+from largeopt.solve import solve_with
 
 BOUNDS = ("lower", "upper", "row_lower", "row_upper")
 WORTH_STARTING_FROM = (

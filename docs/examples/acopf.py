@@ -33,9 +33,9 @@ def bus_index(bus, numbers):
     return order[np.searchsorted(bus[order, 0], numbers)]
 
 
-def power_flow(base, bus, gen, cost, branch, changing_loads=False):
+def power_flow(base, bus, gen, cost, branch, changing_loads=False, model=None):
     """The model, and its voltage magnitudes, voltage angles generated powers and loads."""
-    model = lo.Model()
+    model = model or lo.Model()
     rating = branch[:, 5] / base
     angle = model.variables(len(bus), name="angle")
     volt = model.variables(len(bus), lower=bus[:, 12], upper=bus[:, 11], start=1.0, name="volt")

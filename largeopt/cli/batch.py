@@ -37,7 +37,7 @@ def _bytes(text: str | None) -> int | None:
 @click.option("--memory-limit", metavar="SIZE", help="For each problem: 4G, or 500M, or 500.")
 @click.option("--shard", metavar="I/N", help="Solve every Nth file; by default from Slurm's array.")
 @click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster's workers.")
-@option_flags(without=CHECKPOINTING)
+@option_flags(without=(*CHECKPOINTING, "blocks"))
 @click.option("--quiet", "-q", is_flag=True, help="Print only the totals.")
 def batch(
     files: tuple[Path, ...],

@@ -10,7 +10,11 @@ class OutOfTime(Exception):
 
 
 class Interrupted(Exception):
-    """By the signal that it names."""
+    """By what it names, such as a signal."""
+
+
+class WorkerLost(Interrupted):
+    """With it went a part of the problem."""
 
 
 class Clock:

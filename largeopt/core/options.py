@@ -28,6 +28,10 @@ class Options:
     warm_start: Result | None = _option(None, "An earlier result to start from.")
     callback: Callable[[Iteration], Any] | None = _option(None, "Called on each iteration.")
     relax_integers: bool = _option(False, "Treat integer variables as continuous.", bool)
+    blocks: bool = _option(
+        False, "Find blocks that few unknowns tie, and factorize each alone.", bool
+    )
+    client: Any = _option(None, "The Dask client whose workers hold a BlockProgram.")
     checkpoint: Any = _option(
         None, "Save the solve in this file, at intervals and on a signal.", str
     )

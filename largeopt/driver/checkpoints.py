@@ -73,10 +73,11 @@ class Keeper:
 
     def load(self, resume: bool) -> Checkpoint | None:
         """Resumed or not, a file may be replaced only if it is this problem's checkpoint."""
+        fingerprint = self._fingerprint  # now, while all workers are there
         if not self._path.exists():
             return None
         with archive.opened(self._path, "checkpoint", VERSION) as (about, arrays):
-            for name, ours in self._fingerprint.items():
+            for name, ours in fingerprint.items():
                 if not _is_same(arrays[f"problem_{name}"], ours):
                     raise FormatError(
                         f"{self._path} is the checkpoint of another problem: they differ in the "

@@ -102,7 +102,9 @@ def _end_if_undefined(run: Run, problem: Problem, start: Floats) -> None:
         gradient, J = problem.functions.derivatives(start)
         free = ~has_no_interior(problem)
         what, bad_objective = "derivative", not np.isfinite(gradient[free]).all()
-        bad_rows = J.pattern.rows[~np.isfinite(J.values) & free[J.pattern.indices]]
+        bad_rows = np.flatnonzero(
+            ~np.isfinite(J.restricted(np.ones(rows.size, bool), free).row_maxima())
+        )
     if bad_objective or bad_rows.size:
         culprit = "the objective" if bad_objective else problem._label(bad_rows[0])
         raise Ending(

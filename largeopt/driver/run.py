@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from largeopt.core.clock import OutOfTime
+from largeopt.blocks.distant import DistantFunctions
+from largeopt.core.clock import OutOfTime, WorkerLost
 from largeopt.core.jit import Floats
 from largeopt.core.options import Options
 from largeopt.core.problem import Problem
-from largeopt.core.result import Iteration, Point, Result, Status
+from largeopt.core.result import Iteration, Point, Residuals, Result, Status
+from largeopt.core.sparse import Matrix
 from largeopt.driver.advice import advice
 from largeopt.driver.checkpoints import Checkpoint, Keeper
 from largeopt.driver.log import Log, size_of
@@ -125,6 +127,8 @@ class Run:
         """From a warm start, an interior point method first tries if a few plain steps will do."""
         if not (self.warm_start and method._tries_active_set and self.problem._has_hessian):
             return
+        if isinstance(self.problem.functions, DistantFunctions):
+            return
         with suppress(Stop):
             for iterate in self.iterates(WarmSteps(name=method.name, convex=convex), transform):
                 self.end_if_solved(iterate, transform)
@@ -135,7 +139,7 @@ class Run:
         self, iterate: Iterate, transform: Transform, method: str, phase: str, first: bool
     ) -> bool:
         if first and self.resources.used:
-            self.log.say("backend {}, {}".format(*self.resources.used[-1]))
+            self.log.say("backend {}, {}".format(*self.resources.used))
         entry = Iteration(
             self._iterations,
             self.clock.seconds,
@@ -164,10 +168,21 @@ class Run:
 
     def best(self) -> Measured:
         while self._candidates:
-            iterate, transform = self._candidates.pop(0)
+            iterate, transform = self._candidates[0]
             self.measure(transform.undo(iterate.point()), iterate.is_saddle)
+            del self._candidates[0]
         m, n = self.problem.shape
         return self._best or self.measure(Point(self.problem._start(), np.zeros(m), np.zeros(n)))
+
+    def _unmeasured(self) -> Measured:
+        """The best point by the method's own errors, when the functions are out of reach."""
+        (m, n), objective = self.problem.shape, np.nan
+        point = Point(self.problem._start(), np.zeros(m), np.zeros(n))
+        for iterate, transform in self._candidates[:1]:
+            point = transform.undo(iterate.point())
+            objective = iterate.objective / transform.objective_scale
+        unknown = Residuals(np.nan, np.nan, np.nan)
+        return Measured(point, objective, unknown, np.zeros(m), np.zeros(n), Matrix.empty(m, n))
 
     def end_if_solved(self, iterate: Iterate, transform: Transform) -> None:
         """Measuring costs, so it waits until the method's own error is small or falls no more."""
@@ -210,7 +225,10 @@ class Run:
             ending = Ending(Status.TIME_LIMIT, f"stopped after {self.options.time_limit:g} seconds")
         else:
             ending = Ending(Status.INTERRUPTED, f"stopped by {str(cause) or 'the keyboard'}")
-        measured, backend = ending.measured or self.best(), self.resources.backend
+        try:
+            measured, backend = ending.measured or self.best(), self.resources.backend
+        except WorkerLost:
+            measured, backend = self._unmeasured(), self.resources.backend
         unused = backend.name if backend else "none"
         return Result(
             status=ending.status,
@@ -224,7 +242,7 @@ class Run:
             timings=self.clock.timings(),
             history=self._history,
             method=self.method_name,
-            backend=self.resources.used[-1][0] if self.resources.used else unused,
+            backend=self.resources.used[0] if self.resources.used else unused,
             certificate=ending.certificate,
             variable_names=self.problem.variable_names,
             row_names=self.problem.row_names,

@@ -7,7 +7,7 @@ When refinement stalls, the system escalates: it moves the static regularization
 the normal equations for the augmented form.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -18,8 +18,9 @@ from largeopt.core.jit import Floats, Mask
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.kkt.analyses import Analyses
+from largeopt.kkt.factors import Distant, Factors, Planned
 from largeopt.kkt.planning import Plan, Request, augmented_plan, cheapest_plan
-from largeopt.kkt.refinement import Equations, Refined, refine
+from largeopt.kkt.refinement import Refined, refine
 from largeopt.kkt.regularization import Breakdown, Regularization
 
 ACCURACY = 1e-10  # the residual asked for by default, relative to the right-hand side
@@ -35,13 +36,13 @@ LEAST_CURVATURE = 1e-11  # stands in for the inertia where a backend does not kn
 
 @dataclass
 class Resources:
-    """What the systems of one solve share. `used` names the backend and form of each."""
+    """What the systems of one solve share. `used` names the latest backend and form."""
 
     backend: Backend | None
     threads: int
     clock: Clock
     analyses: Analyses | None = None
-    used: list[tuple[str, str]] = field(default_factory=list)
+    used: tuple[str, str] | None = None
 
 
 class KKTSystem:
@@ -62,6 +63,7 @@ class KKTSystem:
         self._convex, self._free = convex, free
         self._regularization = Regularization()
         self._request: Request | None = None
+        self._factors = Factors()
         self._trend = self._stalls = 0
         self._stalled = self._inertia_unknown = False
 
@@ -71,7 +73,7 @@ class KKTSystem:
 
     @property
     def steps_per_factorization(self) -> float:
-        return self._plan.steps_per_factorization
+        return self._factors.steps_per_factorization
 
     def memory(self) -> list[float]:
         """What the next factorization takes over from the earlier ones."""
@@ -95,15 +97,13 @@ class KKTSystem:
             self._request = Request(
                 *patterns, self._convex, backend, threads, self._free, self._any_inertia
             )
-            with self._clock("analyze"):
-                kept = self._resources.analyses and self._resources.analyses.take(self._request)
-                self._adopt(*(kept or (cheapest_plan(self._request), None)))
+            self._analyze(self._request, jacobian)
         self._leeway = np.ones(self._first_row + d.size)
         if y is not None and not self._convex:
             usual = OUTLIER * max(1.0, norm_one(y) / max(1, y.size))
             self._leeway[self._first_row :] = usual / np.maximum(np.abs(y), usual)
         self._diagonal = np.concatenate([sigma, np.zeros(self._first_row - self._n), -d])
-        self._equations = Equations(hessian, jacobian, self._diagonal)
+        self._equations = self._factors.equations(hessian, jacobian, self._diagonal)
         self._regularization.start_afresh()
         self._regularization.move_static(self._trend)
         self._stalls = self._stalls + 1 if self._stalled else 0
@@ -133,18 +133,25 @@ class KKTSystem:
                 return refined.solution[:n], refined.solution[first_row:]
             self._regularize()
 
-    def _adopt(self, plan: Plan, factors: Factorization | None = None) -> None:
-        self._plan = plan
-        m, self._n = plan.request.jacobian.shape
-        self._first_row = plan.request.hessian.shape[0]
+    def _analyze(self, request: Request, jacobian: Matrix) -> None:
+        (m, self._n), self._first_row = request.jacobian.shape, request.hessian.shape[0]
         self._negative = m + (self._first_row - self._n) // 2
         self._signs = np.repeat([1.0, -1.0], [self._first_row + m - self._negative, self._negative])
+        if isinstance(jacobian, Distant):
+            self._factors = jacobian.factors(self._clock)
+            return
+        with self._clock("analyze"):
+            kept = self._resources.analyses and self._resources.analyses.take(request)
+            self._adopt(*(kept or (cheapest_plan(request), None)))
+
+    def _adopt(self, plan: Plan, inner: Factorization | None = None) -> None:
         backend = plan.backend
         self._clock.check()
-        self._factors = backend.analyze(plan.structure) if factors is None else factors
+        inner = backend.analyze(plan.structure) if inner is None else inner
         if self._resources.analyses:
-            self._resources.analyses.keep((plan, self._factors))
-        self._resources.used.append((backend.name, plan.form.name))
+            self._resources.analyses.keep((plan, inner))
+        self._factors = Planned(plan, inner, self._clock)
+        self._resources.used = self._factors.description
 
     def _regularize(self) -> None:
         """Factorize until the matrix has as many negative eigenvalues as it should."""
@@ -166,11 +173,7 @@ class KKTSystem:
 
     def _after_failure(self) -> None:
         regularization = self._regularization
-        if (
-            self._plan.form.eliminated.size
-            and not self._plan.form.first_row
-            and regularization.raise_margin()
-        ):
+        if self._factors.is_normal and regularization.raise_margin():
             return
         rounding = not self._checks_inertia or (self._negative and regularization.level < 1)
         if not (rounding and regularization.move_static(1)):
@@ -182,29 +185,20 @@ class KKTSystem:
         if regularization.shift:
             diagonal = diagonal.copy()
             diagonal[: self._n] += regularization.shift
-        self._equations = equations = replace(self._equations, diagonal=diagonal)
-        values, self._elimination = self._plan.form.assemble(
-            *(equations.hessian, equations.jacobian),
-            *(diagonal + self._static(), regularization.margin),
-        )
-        with self._clock("factorize"):
-            return self._factors.factorize(values)
+        self._equations = replace(self._equations, diagonal=diagonal)
+        static, margin = self._static(), regularization.margin
+        negative = self._factors.factorize(self._equations, diagonal + static, margin)
+        self._resources.used = self._factors.description
+        return negative
 
     def _static(self) -> Floats:
         return self._regularization.static * self._signs * self._leeway
-
-    def _substitute(self, rhs: Floats) -> Floats:
-        form, elimination = self._plan.form, self._elimination
-        reduced = form.reduce(elimination, rhs) if elimination else form.sign * rhs
-        with self._clock("solve"):
-            solution = np.ascontiguousarray(self._factors.solve(reduced), dtype=float).reshape(-1)
-        return form.expand(elimination, rhs, solution) if elimination else solution
 
     def _refined(self, rhs: Floats, tolerances: tuple[float, float]) -> Refined:
         def attempt() -> Refined:
             patience = CONVEX_PATIENCE if self._convex else PATIENCE
             return refine(
-                self._equations, self._substitute, rhs, tolerances, self._leeway, patience
+                self._equations, self._factors.solve, rhs, tolerances, self._leeway, patience
             )
 
         best = attempt()
@@ -232,9 +226,9 @@ class KKTSystem:
 
     def _harden(self) -> bool:
         """Move to a more stable factorization, if there is one."""
-        if self._plan.form.eliminated.size:
+        if self._factors.eliminates and self._request:
             with self._clock("analyze"):
-                self._adopt(augmented_plan(self._plan.request))
+                self._adopt(augmented_plan(self._request))
             self._regularization.level = self._stalls = 0
             self._regularize()
             return True

@@ -69,6 +69,7 @@ class Method:
     _start_margin: ClassVar[float] = 0.0  # how far inside its bounds a cold start is moved
     _tries_active_set: ClassVar[bool] = False  # first, from a warm start
     _resumes: ClassVar[bool] = False  # from a snapshot, rather than from a warm start
+    _takes_blocks: ClassVar[bool] = False  # it only multiplies by the derivatives, and factorizes
     presolve = False  # of an LP or convex QP
     scaling = True
 

@@ -1,6 +1,7 @@
 """`Model`: variables, constraints and an objective, written like NumPy."""
 
 import operator
+import os
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -193,6 +194,17 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model: {self._variables.size:,} variables, {self._rows.size:,} rows>"
+
+
+def as_problem(problem: Any) -> Problem:
+    if isinstance(problem, Model):
+        problem = problem._problem()
+    if not isinstance(problem, Problem):
+        advice = ": load the file with lo.read" * isinstance(problem, str | os.PathLike)
+        raise ProblemError(
+            f"problem must be a Model or a program, not {type(problem).__name__}{advice}"
+        )
+    return problem
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:

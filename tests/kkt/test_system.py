@@ -37,7 +37,7 @@ def test_each_form_solves_the_same_system(backend, coupled):
     W[:coupled, :coupled] += 1.0
     sigma, d = 10.0 ** random.uniform(-6, 6, 12), np.array([0, 0, 1e-3, 1, 1e6])
     _, _, used = solved(backend, W, J, sigma, d, convex=True)
-    assert used == [(backend, "augmented" if coupled == 12 else "normal equations")]
+    assert used == (backend, "augmented" if coupled == 12 else "normal equations")
 
 
 def test_the_assembled_matrix_is_the_schur_complement():

@@ -80,7 +80,7 @@ class AugmentedLagrangian(_Sequential):
     """The method of multipliers, for any smooth problem. docs/methods.md describes its parts."""
 
     name = "augmented-lagrangian"
-    _resumes = True
+    _resumes = _takes_blocks = True
 
     multipliers: str = "first-order"
     penalty_rule: str = "single"

@@ -37,7 +37,7 @@ class InteriorPoint(Method):
 
     name = "interior-point"
     _start_margin = MARGIN
-    _tries_active_set = _resumes = True
+    _tries_active_set = _resumes = _takes_blocks = True
 
     barrier: str = "adaptive"
     barrier_start: float = FIRST_WEIGHT

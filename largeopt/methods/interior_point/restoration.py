@@ -17,6 +17,7 @@ from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point, Status
 from largeopt.core.sparse import Matrix, summed
 from largeopt.core.vectors import dot, norm_max
+from largeopt.kkt.factors import Distant
 from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.interior_point.barrier import Barrier
 from largeopt.methods.interior_point.iteration import Iteration
@@ -72,6 +73,10 @@ class Restoration:
         if start.primal_error <= 1e-2 * self._task.tol:
             self._give_another_chance(start.trial)
             return
+        if isinstance(start.J, Distant):
+            raise Stop(
+                Status.NUMERICAL_ERROR, "no step is acceptable, and blocks have no restoration"
+            )
         score = start.trial.score(main.barrier.mu)
         main.search.filter.add(score)
         inner = self._begin(start)
