@@ -47,7 +47,7 @@ def killed_batch(folder: Path, seed: int) -> None:
             before = len(list(out.glob("records/*.json")))
             while process.poll() is None and len(list(out.glob("records/*.json"))) == before:
                 time.sleep(0.005)
-            time.sleep(chance.uniform(0, seconds / KILLS / 2))
+            time.sleep(chance.uniform(0, seconds / KILLS / 4))
             process.kill()
         counts.append(len(_whole_rows(out)))
     subprocess.run(_batch(out), capture_output=True)

@@ -2,8 +2,10 @@
 
 from largeopt import methods
 from largeopt.backends.base import Backend
+from largeopt.backends.contract import check_backend
 from largeopt.blocks.program import BlockProgram
 from largeopt.cluster.many import solve_many
+from largeopt.comparing.compare import compare
 from largeopt.core.callbacks import NonlinearProgram
 from largeopt.core.derivative_check import check_derivatives
 from largeopt.core.errors import LargeoptError
@@ -30,7 +32,9 @@ __all__ = [
     "Result",
     "Solver",
     "Status",
+    "check_backend",
     "check_derivatives",
+    "compare",
     "linprog",
     "methods",
     "minimize",

@@ -53,31 +53,6 @@ def assert_optimal(result, x, tol=1e-6):
     np.testing.assert_allclose(result.x, x, atol=tol)
 
 
-def planted(seed, m=8, n=12, quadratic=False, density=0.3):
-    """An LP or QP with every kind of row and bound, built around a solution; and its objective."""
-    random = np.random.default_rng(seed)
-    A = random.integers(-3, 4, (m, n)) * (random.random((m, n)) < density)
-    if m > 2:
-        A[0] = -2 * A[1]
-    x = random.integers(-3, 4, n).astype(float)
-
-    def around(values):
-        kind = random.integers(0, 7, values.size)
-        gap, pull = random.integers(1, 4, (2, values.size)), random.integers(0, 3, values.size)
-        low, high, inf = values - gap[0], values + gap[0], np.full(values.size, np.inf)
-        lower = np.choose(kind, [values, values, -inf, values, low, low, -inf])
-        upper = np.choose(kind, [values, inf, values, high, values, high, inf])
-        return lower, upper, np.choose(kind, [pull - 1, pull, -pull, pull, -pull, 0, 0])
-
-    row_lower, row_upper, y = around(A @ x)
-    lower, upper, z = around(x)
-    root = random.integers(-2, 3, (3, n)) * (random.random((3, n)) < density) * quadratic
-    Q = root.T @ root
-    c = A.T @ y + z - Q @ x
-    bounds = {"row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
-    return lo.QuadraticProgram(Q, c, A, offset=2.5, **bounds), x @ Q @ x / 2 + c @ x + 2.5
-
-
 def assert_kkt(problem, result, tol=1e-6):
     """The optimality conditions of an LP or QP, in the documented signs."""
     x, y, z = result.x, result.y, result.z

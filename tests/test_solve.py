@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.cli.demo import heating_problem
 from largeopt.core.threads import allotted_cpus
-from tests.support import hs71, planted
+from tests.support import hs71
 
 
 @pytest.fixture(params=["lp", "nlp"])

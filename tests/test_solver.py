@@ -7,8 +7,9 @@ import pytest
 
 import largeopt as lo
 from bench import mpc
+from bench.planted import planted
 from largeopt.backends.registry import BUILT_IN
-from tests.support import assert_kkt, differences, planted
+from tests.support import assert_kkt, differences
 
 
 class Counting:

@@ -12,9 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.cli.demo import heating_problem
 from largeopt.methods import AugmentedLagrangian
-from tests.support import DATA, HS71_OBJECTIVE, HS71_X, assert_optimal, hs71, planted
+from tests.support import DATA, HS71_OBJECTIVE, HS71_X, assert_optimal, hs71
 
 
 @pytest.mark.parametrize(

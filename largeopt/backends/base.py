@@ -48,7 +48,10 @@ class Structure:
 
 
 class Factorization(Protocol):
-    """The factors of one pattern. They are used by one thread, and freed when dropped."""
+    """The factors of one pattern. They are used by one thread, and freed when dropped.
+
+    They may also have `nonzeros`, the entries of the triangular factor, which `compare` reports.
+    """
 
     def factorize(self, values: Floats) -> int | None:
         """Factorize new values, and return the number of negative eigenvalues, if it is known.

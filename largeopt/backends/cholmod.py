@@ -63,3 +63,7 @@ class Factors:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cholmod.CholmodWarning)
             return self._factor.solve(rhs)
+
+    @property
+    def nonzeros(self) -> int:
+        return self._factor.nnz if self._renamed else self._factor.copy().LD().nnz

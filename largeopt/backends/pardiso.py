@@ -111,3 +111,7 @@ class Factors:
         self._handle.rhs[:] = rhs
         self._handle.run(SOLVE)
         return self._handle.solution.copy()
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self._handle.iparm[FACTOR_NONZEROS])

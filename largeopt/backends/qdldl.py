@@ -36,3 +36,7 @@ class Factors:
 
     def solve(self, rhs: Floats) -> Floats:
         return self._solver.solve(rhs)
+
+    @property
+    def nonzeros(self) -> int:
+        return self._solver.factors()[0].nnz + self._matrix.shape[0]

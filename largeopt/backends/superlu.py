@@ -38,6 +38,8 @@ class Factors:
         try:
             self._factors = splu(self._matrix, "NATURAL", diag_pivot_thresh=0.0, options=options)
         except RuntimeError as error:
+            if "alloc" in str(error).lower():
+                raise MemoryError(str(error)) from None
             raise LinAlgError(str(error)) from None
         if not self._needs_inertia:
             return None
@@ -47,3 +49,7 @@ class Factors:
 
     def solve(self, rhs: Floats) -> Floats:
         return self._factors.solve(rhs[self._order])[self._place]
+
+    @property
+    def nonzeros(self) -> int:
+        return self._factors.L.nnz

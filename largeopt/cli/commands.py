@@ -10,14 +10,16 @@ import click
 import largeopt
 from largeopt.cli import outputs
 from largeopt.cli.batch import batch
+from largeopt.cli.compare import compare
 from largeopt.cli.demo import heating_problem
 from largeopt.cli.flags import option_flags
 from largeopt.cli.inventory import backend_table
 from largeopt.cli.progress import live_progress
 from largeopt.cli.report import as_report
 from largeopt.cli.warmup import announcing_compilation, warm_up
-from largeopt.core.errors import LargeoptError
-from largeopt.core.files import require_writable
+from largeopt.core import kernel_cache
+from largeopt.core.errors import LargeoptError, MissingPackage
+from largeopt.core.files import require_outputs
 from largeopt.core.result import Status
 from largeopt.driver.log import summary
 from largeopt.formats import source
@@ -38,8 +40,10 @@ class _Commands(click.Group):
         try:
             with announcing_compilation():
                 return super().invoke(ctx)
-        except LargeoptError as error:
+        except (LargeoptError, MissingPackage) as error:
             raise _BadInput(str(error)) from None
+        except MemoryError as error:
+            raise click.ClickException(f"out of memory: {error}") from None
 
 
 def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,6 +64,7 @@ def _solve_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def _solve(
     title: str,
+    inputs: list[Path],
     load: Callable[[], Any],
     json_file: Path | None,
     solution: Path | None,
@@ -69,8 +74,8 @@ def _solve(
 ) -> NoReturn:
     if options["resume"] and not options["checkpoint"]:
         raise _BadInput("--resume needs --checkpoint FILE")
-    for output in filter(None, (json_file, solution, report)):
-        require_writable(output)  # now, rather than after a long solve
+    checkpoint = Path(options["checkpoint"]) if options["checkpoint"] else None
+    require_outputs((json_file, solution, report, checkpoint), inputs)
     with live_progress(options["tol"]) as callback:
         problem = load()
         result = largeopt.solve(problem, verbose=not quiet, callback=callback, **options)
@@ -99,10 +104,7 @@ def main() -> None:
 @_solve_flags
 def solve(file: Path, **flags: Any) -> None:
     """Solve an .mps, .qps, .lp or .nl file, plain or compressed."""
-    for output in filter(None, (flags["json_file"], flags["solution"], flags["report"])):
-        if output.resolve() == file.resolve():
-            raise _BadInput(f"{output} is the problem file: choose another name for the output")
-    _solve(file.name, lambda: largeopt.read(file), **flags)
+    _solve(file.name, [file], lambda: largeopt.read(file), **flags)
 
 
 @main.command()
@@ -116,10 +118,11 @@ def solve(file: Path, **flags: Any) -> None:
 @_solve_flags
 def demo(size: int, **flags: Any) -> None:
     """Solve a large nonlinear control problem: heating a plate that radiates."""
-    _solve("Heating a plate", lambda: heating_problem(size)._problem(), **flags)
+    _solve("Heating a plate", [], lambda: heating_problem(size)._problem(), **flags)
 
 
 main.add_command(batch)
+main.add_command(compare)
 
 
 @main.command(hidden=True)
@@ -142,4 +145,6 @@ def backends() -> None:
 def warmup() -> None:
     """Compile the kernels now, so that no later solve has to."""
     warm_up()
+    if kernel_cache.unsaved:
+        raise _BadInput("the kernels could not be saved: set NUMBA_CACHE_DIR to a writable folder")
     click.echo("The kernels are compiled.")

@@ -1,4 +1,4 @@
-"""A result as JSON, and as a table of values and duals."""
+"""Results and comparisons as JSON and CSV."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from largeopt.comparing.comparison import COLUMNS, Comparison
 from largeopt.core.names import cell
 from largeopt.core.problem import Problem
 from largeopt.core.result import Result
@@ -43,4 +44,21 @@ def as_csv(result: Result, problem: Problem) -> bytes:
         ("row", result.row_names, problem.functions.values(result.x)[1], result.y),
     ):
         writer.writerows(zip(repeat(kind), map(cell, names), values.tolist(), duals.tolist()))
+    return text.getvalue().encode()
+
+
+def comparison_as_json(comparison: Comparison) -> bytes:
+    content = {"format_version": JSON_VERSION, "machine": comparison.machine}
+    content["rows"] = list(map(_plain, comparison.rows))
+    return json.dumps(content, allow_nan=False, indent=1).encode() + b"\n"
+
+
+def comparison_as_csv(comparison: Comparison) -> bytes:
+    """Each row also has the machine's facts, so that files from several machines can be joined."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*COLUMNS, *comparison.machine])
+    for row in comparison.rows:
+        values = [*row.values(), *comparison.machine.values()]
+        writer.writerow(cell(value) if isinstance(value, str) else value for value in values)
     return text.getvalue().encode()

@@ -18,7 +18,8 @@ from typing import IO, Any
 import psutil
 from numba.core import event
 
-from largeopt.cluster.jobs import CRASH, MEMORY_LIMIT, Job, Outcome, solve_file
+from largeopt.cluster.jobs import BAD_INPUT, CRASH, MEMORY_LIMIT, Job, Outcome
+from largeopt.core.errors import LargeoptError
 from largeopt.core.result import Status
 from largeopt.core.threads import THREAD_VARIABLES
 
@@ -49,6 +50,15 @@ def run_isolated(job: Job) -> Outcome:
         _children.busy.remove(child)
         _children.idle.append(child)
     return outcome
+
+
+def run_alone(job: Job) -> Outcome:
+    """In a new process, which then ends."""
+    child = _Child(job.options["threads"])
+    try:
+        return child.run(job)
+    finally:
+        child.end()
 
 
 def end_children() -> None:
@@ -150,7 +160,11 @@ def serve() -> None:
     event.register("numba:compile", Compilation())
     while job := jobs.get():
         try:
-            outcome = solve_file(job, lambda: _send(answers, READ))
+            outcome = job.run(lambda: _send(answers, READ))
+        except LargeoptError as error:
+            outcome = Outcome(BAD_INPUT, str(error))
+        except MemoryError as error:
+            outcome = Outcome(MEMORY_LIMIT, str(error) or "the machine ran out of memory")
         except Exception as error:
             outcome = Outcome(CRASH, f"{type(error).__name__}: {error}")
         _send(answers, outcome)

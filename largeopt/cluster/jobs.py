@@ -1,11 +1,11 @@
-"""One file of a batch, and what became of it."""
+"""A file to solve in another process, and what became of it."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from largeopt.core.errors import LargeoptError
 from largeopt.core.stored_result import as_bytes
 from largeopt.formats.reading import read
 from largeopt.solve import solve
@@ -18,6 +18,15 @@ class Job:
     file: Path
     options: dict[str, Any]
     memory_limit: int | None = None  # bytes
+
+    def run(self, restart_clock: Callable[[], None]) -> "Outcome":
+        problem = read(self.file)
+        restart_clock()
+        result = solve(problem, **self.options)
+        numbers = {name: getattr(result, name) for name in ("iterations", "method", "backend")}
+        numbers["objective"] = repr(result.objective)
+        numbers["seconds"] = round(result.timings["total"], 4)
+        return Outcome(result.status.value, result.message, numbers, as_bytes(result))
 
 
 @dataclass(frozen=True)
@@ -35,17 +44,3 @@ def digest(file: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return ""
-
-
-def solve_file(job: Job, on_read: Any) -> Outcome:
-    try:
-        problem = read(job.file)
-        on_read()
-        result = solve(problem, **job.options)
-    except LargeoptError as error:
-        return Outcome(BAD_INPUT, str(error))
-    except MemoryError:
-        return Outcome(MEMORY_LIMIT, "the machine ran out of memory")
-    numbers = {name: getattr(result, name) for name in ("iterations", "method", "backend")}
-    numbers |= {"objective": repr(result.objective), "seconds": round(result.timings["total"], 4)}
-    return Outcome(result.status.value, result.message, numbers, as_bytes(result))

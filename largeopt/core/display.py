@@ -42,18 +42,22 @@ def as_html(result: "Result") -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
 
-def plot(result: "Result", axes: Any) -> Any:
+def new_axes() -> Any:
     try:
-        from matplotlib import pyplot, ticker
+        from matplotlib import pyplot
     except ImportError:
-        raise missing_package("result.plot()", "matplotlib", "plot") from None
-    axes = axes or pyplot.subplots(layout="constrained")[1]
+        raise missing_package("a plot", "matplotlib", "plot") from None
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def plot(result: "Result", axes: Any) -> Any:
+    axes = axes or new_axes()
     iterations = [entry.iteration for entry in result.history]
     for name in ERRORS:
         errors = [getattr(entry, name) or float("nan") for entry in result.history]
         axes.plot(iterations, errors, ".-", label=name)
     axes.set(xlabel="iteration", ylabel="error", title=f"{result.method}: {result.status}")
     axes.set_yscale("log")
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.locator_params("x", integer=True)
     axes.legend()
     return axes

@@ -20,8 +20,12 @@ class FormatError(LargeoptError):
     """A file cannot be read or written."""
 
 
+class MissingPackage(ImportError):
+    """The message says which extra to install."""
+
+
 def missing_package(user: str, package: str, extra: str) -> ImportError:
-    return ImportError(f"{user} needs {package}. To get it: pip install 'largeopt[{extra}]'")
+    return MissingPackage(f"{user} needs {package}. To get it: pip install 'largeopt[{extra}]'")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,16 @@ def as_path(path: Any) -> Path:
 def require_writable(path: Path) -> None:
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise FormatError(f"{path} cannot be written: its folder is missing, or it is read-only")
+
+
+def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:
+    """Now, rather than after a long solve."""
+    taken = {path.resolve() for path in inputs}
+    for output in filter(None, outputs):
+        require_writable(output)
+        if output.resolve() in taken and (output.is_file() or not output.exists()):
+            raise FormatError(f"{output} is a problem file or another output: choose another name")
+        taken.add(output.resolve())
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from largeopt.core.kernel_cache import KernelCache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]  # INDEX, unless said otherwise
 Mask = NDArray[np.bool_]
@@ -36,8 +38,6 @@ def kernel(function: Function) -> Function:
     Numba's cache misses edits in other files, so a kernel calls only kernels of its own file.
     """
     compile_lazily: Any = numba.njit
-    try:
-        compiled = compile_lazily(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # no writable cache folder
-        compiled = compile_lazily(function, nogil=True, error_model="numpy")
+    compiled = compile_lazily(function, nogil=True, error_model="numpy")
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)

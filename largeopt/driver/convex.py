@@ -39,7 +39,7 @@ def solve_convex(run: Run, method: Method) -> NoReturn:
     with run.clock("prepare"):
         attempts = [Chain(run.problem, minimization)]
         if method.presolve:
-            reduced = attempts[0].then(presolve)
+            reduced = attempts[0].then(lambda problem: presolve(problem, run.clock))
             if reduced.problem is not attempts[0].problem:
                 attempts.insert(0, reduced)
     for attempt in attempts:
@@ -62,6 +62,7 @@ def solve_convex(run: Run, method: Method) -> NoReturn:
 
 
 def _prepared(run: Run, chain: Chain, method: Method = PROVER) -> Chain:
+    run.clock.check()
     with run.clock("prepare"):
         return chain.then(without_fixed, *[equilibrate] * method.scaling)
 

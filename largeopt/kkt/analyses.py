@@ -32,6 +32,10 @@ class Analyses:
     def keep(self, analysis: Analysis) -> None:
         self._in_use.append(analysis)
 
+    @property
+    def latest(self) -> Factorization | None:
+        return self._in_use[-1][1] if self._in_use else None
+
 
 def _is_same(a: Request, b: Request) -> bool:
     settings = [(r.convex, r.any_inertia, r.backend, r.threads) for r in (a, b)]

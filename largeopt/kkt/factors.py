@@ -48,7 +48,10 @@ class Planned(Factors):
         matrices = (equations.hessian, equations.jacobian)
         values, self._elimination = self._plan.form.assemble(*matrices, diagonal, margin)
         with self._clock("factorize"):
-            return self._inner.factorize(values)
+            try:
+                return self._inner.factorize(values)
+            except MemoryError as error:
+                raise self._plan.no_room() from error
 
     def solve(self, rhs: Floats) -> Floats:
         form, elimination = self._plan.form, self._elimination

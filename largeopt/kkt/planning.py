@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from largeopt.backends.base import Backend, Structure
+from largeopt.backends.base import Backend, Factorization, Structure
 from largeopt.backends.registry import BUILT_IN
+from largeopt.core.clock import Clock
 from largeopt.core.jit import Mask
 from largeopt.core.sparse import Pattern
 from largeopt.kkt.form import Form
@@ -58,6 +59,19 @@ class Plan:
                 return BUILT_IN["cholmod"]
         return BUILT_IN["qdldl"]
 
+    def analyze(self) -> Factorization:
+        try:
+            return self.backend.analyze(self.structure)
+        except MemoryError as error:
+            raise self.no_room() from error
+
+    def no_room(self) -> MemoryError:
+        entries = self.structure._ordering.nonzeros
+        return MemoryError(
+            f"{self.backend.name} has no room for a factor of about {entries:,.0f} entries. Allow "
+            "more memory, or use methods.AugmentedLagrangian(inner='quasi-newton'), which has none"
+        )
+
     def _cost(self, supernodal: bool) -> float:
         ordering = self.structure._ordering
         if supernodal:
@@ -83,7 +97,7 @@ def augmented_plan(request: Request) -> Plan:
     return Plan(request, np.zeros(request.hessian.shape[0], bool))
 
 
-def cheapest_plan(request: Request) -> Plan:
+def cheapest_plan(request: Request, clock: Clock) -> Plan:
     if not request.convex or not request.jacobian.shape[0]:
         return augmented_plan(request)
     J = request.jacobian
@@ -93,6 +107,7 @@ def cheapest_plan(request: Request) -> Plan:
     best = Plan(request, eliminate & ~free)
     if best.cost <= NEGLIGIBLE:
         return best
+    clock.check()
     if free.any() and best.backend.name != "pardiso":  # a definite matrix opens CHOLMOD's fast mode
         best = min(best, Plan(request, eliminate), key=lambda plan: plan.cost)
     if np.square(lengths[eliminate]).sum() > SHORT_COLUMNS * lengths[eliminate].sum():

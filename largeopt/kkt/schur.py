@@ -33,7 +33,7 @@ class Block:
         self._entries = source[entries]
         no_rows = Pattern.empty(0, interior.shape[0])
         plan = augmented_plan(Request(interior, no_rows, False, backend, threads, any_inertia=True))
-        self.backend_name, self._factors = plan.backend.name, plan.backend.analyze(plan.structure)
+        self.backend_name, self._factors = plan.backend.name, plan.analyze()
 
     def factorize(self, values: Floats, schur: Floats) -> int | None:
         """It takes its share out of `schur`, and counts its own negative eigenvalues."""

@@ -142,12 +142,11 @@ class KKTSystem:
             return
         with self._clock("analyze"):
             kept = self._resources.analyses and self._resources.analyses.take(request)
-            self._adopt(*(kept or (cheapest_plan(request), None)))
+            self._adopt(*(kept or (cheapest_plan(request, self._clock), None)))
 
     def _adopt(self, plan: Plan, inner: Factorization | None = None) -> None:
-        backend = plan.backend
         self._clock.check()
-        inner = backend.analyze(plan.structure) if inner is None else inner
+        inner = plan.analyze() if inner is None else inner
         if self._resources.analyses:
             self._resources.analyses.keep((plan, inner))
         self._factors = Planned(plan, inner, self._clock)

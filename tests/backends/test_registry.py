@@ -6,7 +6,8 @@ import pytest
 from scipy.sparse.linalg import splu
 
 import largeopt as lo
-from tests.support import HS71_OBJECTIVE, assert_kkt, hs71, planted
+from bench.planted import planted
+from tests.support import HS71_OBJECTIVE, assert_kkt, hs71
 
 
 class PivotingLU:

@@ -14,11 +14,12 @@ from click.testing import CliRunner
 import largeopt as lo
 from bench.local_cluster import local_cluster
 from bench.nl_writer import as_nl
+from bench.planted import planted
 from largeopt.cli import main
 from largeopt.cli.demo import heating_problem
 from largeopt.cluster import isolation
 from largeopt.cluster.shards import shard
-from tests.support import DATA, HS71_OBJECTIVE, hs71, planted, stated
+from tests.support import DATA, HS71_OBJECTIVE, hs71, stated
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 import largeopt as lo
+from largeopt.solve import METHODS
 
 GOOD = {"Q": np.eye(2), "c": [1, 2], "A": [[1, 1]], "row_lower": 1}
 
@@ -30,10 +31,52 @@ def test_bad_data_are_named(change, message):
     assert isinstance(caught.value, ValueError)
 
 
-@pytest.mark.parametrize(
-    "form",
-    [list, np.float32, np.asfortranarray, sp.csc_matrix, sp.lil_array, sp.dok_array, sp.dia_array],
-)
+def read_only(array):
+    return np.broadcast_to(array, array.shape)
+
+
+def strided(array):
+    return np.repeat(array, 2, axis=-1)[..., ::2]
+
+
+def with_long_indices(array):
+    matrix = sp.csr_array(array)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    return matrix
+
+
+def labelled(array):
+    pandas = pytest.importorskip("pandas")
+    kind = pandas.Series if array.ndim == 1 else pandas.DataFrame
+    return kind(array, index=np.arange(len(array))[::-1]).convert_dtypes()
+
+
+def big_endian(array):
+    return array.astype(">f8")
+
+
+DENSE = [np.float32, np.int8, np.uint64, read_only, strided, big_endian, labelled]
+FORMATS = ("bsr", "coo", "csc", "csr", "dia", "dok", "lil")
+SPARSE = [getattr(sp, f"{name}_{kind}") for name in FORMATS for kind in ("array", "matrix")]
+
+
+@pytest.mark.parametrize("form", DENSE)
+def test_every_argument_in_any_form(form):
+    data = {"Q": 2 * np.eye(2), "c": [1, 3], "A": [[1, 1], [0, 1]], "row_lower": [3, 0]}
+    data = {name: form(np.array(value, float)) for name, value in data.items()}
+    result = lo.solve(lo.QuadraticProgram(**data, upper=form(np.full(2, 9.0))))
+    np.testing.assert_allclose(result.x, [2, 1], atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+@pytest.mark.parametrize(("m", "n"), [(0, 0), (0, 2), (2, 0)])
+def test_no_rows_or_no_variables(method, m, n):
+    problem = lo.LinearProgram(np.ones(n), np.ones((m, n)), row_upper=1, lower=1, offset=3)
+    result = lo.solve(problem, method)
+    assert result.status == "optimal" and result.objective == pytest.approx(3 + n)
+
+
+@pytest.mark.parametrize("form", [list, np.asfortranarray, with_long_indices, *DENSE, *SPARSE])
 def test_a_matrix_in_any_form(form):
     dense = [[1.0, 0.0, 2.0], [0.0, 3.0, 0.0]]
     given = form(dense if form is list else np.array(dense))

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.driver.certificates import infeasibility_proof, unboundedness_proof
-from tests.support import planted
 
 inf = np.inf
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.core.result import Point
 from largeopt.driver.verification import measure
 from largeopt.transforms.scaling import Scaling
-from tests.support import hs71, planted
+from tests.support import hs71
 
 PROBLEM = lo.LinearProgram([1, 2], [[1, 1]], row_lower=1)
 

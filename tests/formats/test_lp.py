@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import largeopt as lo
-from tests.support import assert_same_program, planted
+from bench.planted import planted
+from tests.support import assert_same_program
 
 inf = np.inf
 FULL = r"""\ a comment

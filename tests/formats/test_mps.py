@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.formats.tokens import NO_COMMENT, Tokens
-from tests.support import assert_same_program, planted
+from tests.support import assert_same_program
 
 inf = np.inf
 FULL = """* a comment

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.methods import AugmentedLagrangian, Barrier, Penalty
-from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, label, planted, stated
+from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, label, stated
 
 VARIANTS = [
     AugmentedLagrangian(multipliers=update, penalty_rule=rule, inequality=term, inner=inner)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import largeopt as lo
-from tests.support import assert_kkt, hs71, planted
+from bench.planted import planted
+from tests.support import assert_kkt, hs71
 
 
 @pytest.mark.parametrize("method", ["predictor-corrector", "interior-point"])

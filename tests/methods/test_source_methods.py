@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import largeopt as lo
+from bench.planted import planted
 from largeopt.cli.demo import heating_problem
 from largeopt.methods import SQP, ExactPenalty, Lagrangian, MultiplierFunction, PathFollowing
-from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, label, planted, stated
+from tests.support import HS71_X, HS71_Y, assert_kkt, assert_optimal, hs71, label, stated
 
 GLOBAL = ["sqp", "exact-penalty", "multiplier-function"]
 VARIANTS = [

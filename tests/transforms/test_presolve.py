@@ -4,9 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import largeopt as lo
+from largeopt.core.clock import Clock
+from bench.planted import planted
 from largeopt.core.result import Point
 from largeopt.transforms.presolve import presolve
-from tests.support import assert_kkt, planted
+from tests.support import assert_kkt
 
 inf = np.inf
 UNREDUCED = lo.methods.PredictorCorrector(presolve=False)
@@ -14,7 +16,7 @@ UNREDUCED = lo.methods.PredictorCorrector(presolve=False)
 
 def through_presolve(problem):
     """Without the driver, whose second attempt would hide a wrong postsolve."""
-    chain = presolve(problem)
+    chain = presolve(problem, Clock())
     if chain is None:
         return problem, lo.solve(problem, UNREDUCED, tol=1e-10)
     reduced = lo.solve(chain.problem, UNREDUCED, tol=1e-10)

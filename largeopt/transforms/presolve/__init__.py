@@ -5,8 +5,11 @@ a transform of its own. Presolve never gives a verdict: it leaves a contradictio
 where the method finds the ray that proves it.
 """
 
+from collections.abc import Callable
+
+from largeopt.core.clock import Clock
 from largeopt.core.problem import Problem
-from largeopt.transforms.base import Chain
+from largeopt.transforms.base import Chain, Transform
 from largeopt.transforms.presolve.duplicates import merge_duplicate_rows
 from largeopt.transforms.presolve.removal import remove
 from largeopt.transforms.presolve.substitution import substitute
@@ -15,15 +18,22 @@ MOST_ROUNDS = 6
 LEAST_GAIN = 0.02  # the share of rows and columns that a round must remove to earn another
 
 
-def presolve(problem: Problem) -> Chain | None:
+def presolve(problem: Problem, clock: Clock) -> Chain | None:
     """`problem` is a minimization."""
-    chain = Chain(problem, remove, merge_duplicate_rows)
+    chain = Chain(problem)
+
+    def apply(step: Callable[[Problem], Transform | None]) -> None:
+        clock.check()
+        chain.extend(step)
+
+    apply(remove)
+    apply(merge_duplicate_rows)
     for _ in range(MOST_ROUNDS):
         before = sum(chain.problem.shape)
-        chain.extend(substitute)
+        apply(substitute)
         if sum(chain.problem.shape) == before:
             break
-        chain.extend(remove)
+        apply(remove)
         if sum(chain.problem.shape) > (1 - LEAST_GAIN) * before:
             break
     return chain if chain.steps else None

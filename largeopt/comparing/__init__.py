@@ -1,0 +1,1 @@
+"""Running backends and methods side by side."""

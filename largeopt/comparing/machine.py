@@ -1,0 +1,25 @@
+"""What a timing depends on."""
+
+import platform
+import re
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from largeopt.backends.registry import BUILT_IN
+from largeopt.core.threads import allotted_cpus
+
+PACKAGES = ("largeopt", "numpy", "numba", "mkl", *(b.package for b in BUILT_IN.values()))
+
+
+def machine(threads: int | None = None) -> dict[str, str]:
+    facts = {"processor": platform.processor() or platform.machine()}
+    with suppress(OSError, IndexError):
+        text = Path("/proc/cpuinfo").read_text()
+        facts["processor"] = re.findall(r"model name\s*: (.*)", text)[0]
+    facts["threads"] = str(threads or allotted_cpus())
+    facts |= {"system": platform.system(), "python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            facts[package] = metadata.version(package)
+    return facts

@@ -1,0 +1,58 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+# It prints a result, and how often the kernel was compiled. Permissions do not stop root, so a
+# folder is made read-only by refusing to open files in it for writing.
+SCRIPT = """
+import os, sys
+
+def refuse(event, arguments):
+    if event == "open" and str(arguments[0]).startswith(sys.argv[2]):
+        if arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            raise PermissionError
+
+sys.addaudithook(refuse)
+import numpy as np
+from largeopt.core.vectors import norm_one
+
+print(norm_one(np.full(3, -2, sys.argv[1])), len(norm_one.stats.cache_misses))
+"""
+
+
+def started(cache, kind="f8", read_only="no folder"):
+    command = [sys.executable, "-c", SCRIPT, kind, str(read_only)]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def compilations(process):
+    value, count = process.communicate()[0].split()
+    assert float(value) == 6
+    return int(count)
+
+
+def test_a_read_only_cache_is_read(tmp_path):
+    assert compilations(started(tmp_path, read_only=tmp_path)) == 1
+    assert compilations(started(tmp_path)) == 1
+    assert compilations(started(tmp_path, read_only=tmp_path)) == 0
+
+
+def test_a_folder_that_cannot_be_made(file_with):
+    assert compilations(started(file_with("a", "") / "cache")) == 1
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_mended(tmp_path, suffix):
+    compilations(started(tmp_path))
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert [compilations(started(tmp_path)) for _ in range(2)] == [1, 0]
+
+
+def test_many_processes_warm_one_cache(tmp_path):
+    for expected in (1, 0):
+        processes = [started(tmp_path, kind) for kind in ("f8", "f4", "i8", "i4", "i2")]
+        assert list(map(compilations, processes)) == [expected] * 5
