@@ -1,13 +1,15 @@
 """One thread count for the native libraries, undone after the solve."""
 
+import ctypes
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+OMP_PAUSE_SOFT = 1
 THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA"))
 
 
@@ -43,6 +45,10 @@ class _BlasPools:
                 self._requests.remove(threads)
                 self._apply()
 
+    def unlock(self) -> None:
+        """After a fork, which leaves behind any thread that held the lock."""
+        self._lock = threading.Lock()
+
     def rescan(self) -> None:
         """Call after loading a library that may bring its own BLAS. A scan takes milliseconds."""
         with self._lock:
@@ -65,3 +71,13 @@ class _BlasPools:
 
 
 blas_pools = _BlasPools()
+
+
+def _end_gnu_openmp_threads() -> None:
+    """A forked child would wait for them for ever. The parent starts others as needed."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD).omp_pause_resource_all(OMP_PAUSE_SOFT)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_gnu_openmp_threads, after_in_child=blas_pools.unlock)

@@ -12,10 +12,12 @@ from largeopt.formats.lp import read_lp
 from largeopt.formats.mps import read_mps
 from largeopt.formats.nl import read_nl
 
+DOS_END = b"\x1a"  # a binary .nl file may end with this byte too
+
 Reader = Callable[[str, bytes], Problem]
 READERS: dict[str, Reader] = {".mps": read_mps, ".qps": read_mps, ".lp": read_lp, ".nl": read_nl}
 OPENINGS = (  # for a file whose name does not tell
-    (re.compile(rb"\s*[gb]\d* *[\d\s#]"), read_nl),
+    (re.compile(rb"\s*+(#.*+\s*+)*+[gb]\d* *[\d\s#]"), read_nl),
     (re.compile(rb"\s*(\\|(min|max)(imi[sz]e|imum)?\s)", re.IGNORECASE), read_lp),
     (re.compile(rb"\s*(\*|NAME|ROWS|OBJSENS)", re.IGNORECASE), read_mps),
 )
@@ -31,4 +33,4 @@ def read(path: str | os.PathLike[str]) -> Problem:
     reader = reader or next((found for opening, found in OPENINGS if opening.match(content)), None)
     if reader is None:
         raise FormatError(f"{file}, line 1: this is not an {', '.join(READERS)} file")
-    return reader(str(file), content)
+    return reader(str(file), content if reader is read_nl else content.rstrip(DOS_END))

@@ -61,13 +61,12 @@ def save(path: Path, content: bytes) -> None:
 
 
 def _unpacked(path: Path, packed: bytes, suffix: str) -> bytes:
-    limit = max(LARGE_UNPACKED, LARGEST_RATIO * len(packed))
-    pieces, size = [], 0
+    pieces, size, limit = [], 0, LARGE_UNPACKED
     try:
-        with PACKERS[suffix](io.BytesIO(packed)) as file:
+        with PACKERS[suffix](stream := io.BytesIO(packed)) as file:
             while size <= limit and (piece := file.read(1 << 24)):
                 pieces.append(piece)
-                size += len(piece)
+                size, limit = size + len(piece), max(limit, LARGEST_RATIO * stream.tell())
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise FormatError(f"{path}: the compressed file is truncated or damaged: {error}") from None
     if size > limit:

@@ -16,7 +16,7 @@ def test_they_know_the_inertia_and_the_size_of_the_factor(backend):
     indptr, indices = np.array([0, 2, 4, 5], np.int32), np.array([0, 1, 1, 2, 2], np.int32)
     factors = BUILT_IN[backend].analyze(Structure(indptr, indices))
     assert factors.factorize(np.array([4.0, 1, -4, 1, 4])) == 1
-    assert factors.nonzeros in (5, 6)  # a supernode may hold a zero
+    assert factors.nonzeros in (5, 6, 7)  # a supernode may hold zeros
 
 
 @pytest.mark.parametrize(
