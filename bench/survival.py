@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 import resource
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import click
 
 import largeopt as lo
 from bench.sets import cases
+from largeopt.cli.warmup import warm_up
 
 LARGEOPT = [sys.executable, "-m", "largeopt"]
 KILLS = 20
@@ -63,23 +65,24 @@ def killed_batch(folder: Path, seed: int) -> None:
 
 def stopped_solve(folder: Path) -> None:
     (path,) = (case.path for case in cases("nlp-large") if "9241" in case.name)
-    whole, out = lo.solve(lo.read(path)), folder / "result.json"
+    warm_up()
+    whole = lo.solve(lo.read(path))
     command = [*LARGEOPT, "solve", path, "--checkpoint", folder / "saved", "--resume"]
-    command += ["--json", out]
     with subprocess.Popen([command[0], "-u", *command[1:]], stdout=subprocess.PIPE) as process:
         next(
             line for line in process.stdout if line.split()[:1] == [b"%d" % (whole.iterations // 2)]
         )
         start = time.perf_counter()
         process.send_signal(signal.SIGTERM)
-        process.communicate()
-    delay, first = time.perf_counter() - start, json.loads(out.read_text())
-    subprocess.run(command, capture_output=True)
-    second = json.loads(out.read_text())
+        first = process.communicate()[0].decode()
+    delay = time.perf_counter() - start
+    second = subprocess.run(command, capture_output=True, text=True).stdout
+    facts = [
+        re.findall(r"^(?:status|objective|iterations) +(.*)", t, re.M) for t in (first, second)
+    ]
     click.echo(
         f"undisturbed: {whole!r}, {whole.timings['total'] / whole.iterations:.2f} s each\n"
-        f"{first['status']} after {first['iterations']}, gone {delay:.2f} s after the signal; "
-        f"{second['status']} after {second['iterations']} more, at {second['objective']:.10g}"
+        f"gone {delay:.2f} s after the signal: {facts[0]}\nresumed: {facts[1]}"
     )
 
 

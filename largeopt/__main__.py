@@ -1,3 +1,3 @@
-from largeopt.cli import main
+from largeopt.cli import run
 
-main(prog_name="largeopt")
+run()

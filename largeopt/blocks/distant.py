@@ -1,4 +1,4 @@
-"""The whole problem's functions, derivatives and factors, as stand-ins for what the groups hold.
+"""The whole problem's functions and derivatives, as stand-ins for what the groups hold.
 
 The methods run unchanged on the whole vectors. The groups know nothing of scaled rows or of
 variables that were taken out: those are applied here, to the vectors that go to and fro.
@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from largeopt.blocks.factors import DistantFactors
 from largeopt.blocks.team import Key, Team
 from largeopt.core.clock import Clock
 from largeopt.core.jit import INDEX, Floats, Ints, Mask
 from largeopt.core.sparse import Matrix, Pattern
 from largeopt.kkt.factors import Distant, Factors
-from largeopt.kkt.refinement import Equations
-from largeopt.kkt.schur import Complement, described
-from largeopt.methods.primal_dual import FREE_ROW
 
 NO_VALUES = np.zeros(0)
 
@@ -37,28 +35,23 @@ class DistantFunctions:
     def __init__(self, team: Team, shared: int, sizes: Ints) -> None:
         self.team, self.shared = team, shared
         edges = np.vstack([[0, 0], sizes.cumsum(axis=0)]) + np.array([0, shared])
-        self._rows, self._own = (list(map(slice, side, side[1:])) for side in edges.T.tolist())
+        self.rows, self.own = (list(map(slice, side, side[1:])) for side in edges.T.tolist())
         self.m, self.n = edges[-1].tolist()
         self._shapes = _Shape(self.m, self.n), _Shape(self.n, self.n)
 
     def ask(self, name: str, *common: Any, x: Any = None, y: Any = None) -> list[Any]:
         """Each group gets `common`, and then one vector of its parts of x and of y."""
         arguments = []
-        for own, rows in zip(self._own, self._rows, strict=True):
+        for own, rows in zip(self.own, self.rows, strict=True):
             parts = [] if x is None else [x[: self.shared], x[own]]
             parts += [] if y is None else [y[rows]]
             arguments.append((*common, np.concatenate(parts)) if parts else common)
         return self.team.ask(name, arguments)
 
     def joined(self, parts: list[Floats]) -> Floats:
-        """Of the groups' vectors over variables or unknowns. The shared entries are summed."""
-        k, ends = self.shared, [self.shared + own.stop - own.start for own in self._own]
-        pairs = list(zip(parts, ends, strict=True))
-        heads = [
-            np.sum([part[:k] for part in parts], axis=0),
-            *(part[k:end] for part, end in pairs),
-        ]
-        return np.concatenate(heads + [part[end:] for part, end in pairs])
+        """Of the groups' vectors over variables. The shared entries are summed."""
+        head = np.sum([part[: self.shared] for part in parts], axis=0)
+        return np.concatenate([head, *(part[self.shared :] for part in parts)])
 
     def values(self, x: Floats) -> tuple[float, Floats]:
         found = self.ask("values", x=x)
@@ -86,15 +79,15 @@ class _Hessian(Matrix):
             self, pattern=pattern, columns=source if self.columns is None else self.columns[source]
         )
 
-    def widened(self, x: Floats, filling: float = 0.0) -> Floats:
+    def widened(self, x: Floats) -> Floats:
         if self.columns is None:
             return x
-        whole = np.full(self.functions.n, filling)
+        whole = np.zeros(self.functions.n)
         whole[self.columns] = x
         return whole
 
     def narrowed(self, whole: Floats) -> Floats:
-        return whole[: self.functions.n] if self.columns is None else whole.take(self.columns)
+        return whole if self.columns is None else whole.take(self.columns)
 
     def diagonal(self) -> Floats:
         return self.narrowed(self.functions.joined(self.functions.ask("diagonal", self.key.number)))
@@ -127,64 +120,8 @@ class _Jacobian(_Hessian, Distant):
         parts = self.functions.ask("row_maxima", self.key.number, x=counted)
         return abs(self.scale) * np.concatenate(parts)
 
-    def unscaled(self, whole: Floats, scale: Any) -> Floats:
-        """A vector over the groups' unknowns, as one over this view's."""
-        return np.concatenate([self.narrowed(whole), scale * whole[self.functions.n :]])
-
     def factors(self, clock: Clock) -> Factors:
-        return _Factors(self.functions, clock)
-
-
-def _keys(equations: Equations) -> tuple[_Jacobian, tuple[int | None, int]]:
-    """A Hessian that is not the groups' own stands for none."""
-    H, J = equations.hessian, equations.jacobian
-    assert isinstance(J, _Jacobian) and not H.values.size
-    return J, (H.key.number if isinstance(H, _Hessian) else None, J.key.number)
-
-
-class _Equations(Equations):
-    def times(self, u: Floats) -> tuple[Floats, Floats]:
-        J, keys = _keys(self)
-        n, functions = J.pattern.shape[1], J.functions
-        found = functions.ask("product", *keys, x=J.widened(u[:n]), y=J.scale * u[n:])
-        product, magnitude = (
-            J.unscaled(functions.joined([part[side] for part in found]), J.scale) for side in (0, 1)
-        )
-        own = self.diagonal * u
-        product += own
-        magnitude += np.abs(own, out=own)
-        return product, magnitude
-
-
-class _Factors(Factors):
-    """For rows scaled by R, the groups solve for R dy, with D / R**2 and a right side over R."""
-
-    def __init__(self, functions: DistantFunctions, clock: Clock) -> None:
-        self._functions, self._clock, self._key = functions, clock, functions.team.key()
-        self.description = "blocks", ""
-
-    def equations(self, hessian: Matrix, jacobian: Matrix, diagonal: Floats) -> Equations:
-        return _Equations(hessian, jacobian, diagonal)
-
-    def factorize(self, equations: Equations, diagonal: Floats, margin: float) -> int | None:
-        (J, keys), functions = _keys(equations), self._functions
-        self._J, n = J, J.pattern.shape[1]
-        x, y = J.widened(diagonal[:n], FREE_ROW), diagonal[n:] / J.scale**2
-        with self._clock("factorize"):
-            counts, parts, names = zip(
-                *functions.ask("factorize", self._key.number, *keys, x=x, y=y), strict=True
-            )
-            self._complement = Complement(np.sum(parts, axis=0) + np.diag(x[: functions.shared]))
-        self.description = names[0], described(functions.team.ranges[-1].stop, functions.shared)
-        return self._complement.negative(counts)
-
-    def solve(self, rhs: Floats) -> Floats:
-        J, functions, key = self._J, self._functions, self._key.number
-        n = J.pattern.shape[1]
-        x = J.widened(rhs[:n])
-        with self._clock("solve"):
-            condensed = functions.ask("condensed", key, x=x, y=rhs[n:] / J.scale)
-            border = self._complement.solve(x[: functions.shared] - np.sum(condensed, axis=0))
-            solution = functions.joined(functions.ask("solve", key, border))
-        solution[: functions.shared] = border
-        return J.unscaled(solution, 1 / J.scale)
+        functions = self.functions
+        kept = self.widened(np.ones(self.pattern.shape[1])) > 0
+        scale = np.broadcast_to(self.scale, functions.m)
+        return DistantFactors(functions.team, kept, scale, functions.own, functions.rows, clock)

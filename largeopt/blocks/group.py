@@ -11,13 +11,14 @@ import numpy as np
 
 from largeopt.backends.base import Backend
 from largeopt.core.errors import ProblemError
-from largeopt.core.jit import Floats
+from largeopt.core.jit import Floats, Mask
 from largeopt.core.problem import Problem
 from largeopt.core.sparse import Matrix
 from largeopt.core.threads import blas_pools
 from largeopt.kkt.form import Form
 from largeopt.kkt.refinement import Equations
 from largeopt.kkt.schur import Block, corner, total
+from largeopt.methods.primal_dual import FREE_ROW
 from largeopt.methods.site import finite
 from largeopt.modelling.model import as_problem
 
@@ -157,41 +158,72 @@ class Group:
             ]
         )
 
-    def _matrices(self, hessian: int | None, jacobian: int) -> Iterator[tuple[Matrix, Matrix]]:
-        hessians = self._no_curvature if hessian is None else self._kept[hessian]
-        return zip(hessians, self._kept[jacobian], strict=True)
-
-    def product(self, hessian: int | None, jacobian: int, u: Floats) -> tuple[Floats, Floats]:
-        """Without the diagonal, and with the magnitudes that went into it."""
-        pairs = zip(self._matrices(hessian, jacobian), self._unknowns(u), strict=True)
-        found = [Equations(H, J, np.zeros(own.size)).times(own) for (H, J), own in pairs]
-        return self._joined(part[0] for part in found), self._joined(part[1] for part in found)
+    def restrict(self, key: int, kept: Mask, scale: Floats) -> None:
+        """Begin a Newton system in some of the blocks' own variables, with scaled rows."""
+        self._kept[key] = _Newton(self._shared, kept, scale, [None] * len(self._own))
 
     def factorize(
-        self, key: int, hessian: int | None, jacobian: int, diagonal: Floats
+        self, key: int, hessian: int | None, jacobian: int, x: Floats, y: Floats
     ) -> tuple[int | None, Floats, str]:
-        """The blocks' negative eigenvalues, their part of the Schur complement, and the backend."""
-        systems = self._kept.setdefault(key, [None] * len(self._own))
-        schur, counts = np.zeros((self._shared, self._shared)), []
-        pairs = zip(self._matrices(hessian, jacobian), self._unknowns(diagonal), strict=True)
+        """The blocks' negative eigenvalues, their part of the Schur complement, and the backend.
+
+        `x` and `y` are the diagonal, but for the shared variables'.
+        """
+        newton, schur, counts = self._kept[key], np.zeros((self._shared, self._shared)), []
+        hessians = self._no_curvature if hessian is None else self._kept[hessian]
+        newton.matrices = list(zip(hessians, self._kept[jacobian], strict=True))
+        diagonal, systems = newton.inward(0.0, x, y / newton.scale**2, FREE_ROW), newton.systems
+        pairs = zip(newton.matrices, self._unknowns(diagonal), strict=True)
         for index, ((H, J), own) in enumerate(pairs):
             if systems[index] is None or systems[index].patterns != (H.pattern, J.pattern):
                 systems[index] = _System(H, J, self._shared, self._backend, self._threads)
-            own[: self._shared] = 0.0  # the caller adds it, once
             counts.append(systems[index].factorize(H, J, own, schur))
         return total(counts), schur, systems[0].block.backend_name
 
-    def condensed(self, key: int, rhs: Floats) -> Floats:
+    def condensed(self, key: int, x: Floats, y: Floats) -> Floats:
+        newton = self._kept[key]
+        rhs = newton.inward(0.0, x, y / newton.scale)
         self._rhs = [own[self._shared :] for own in self._unknowns(rhs)]
-        pairs = zip(self._kept[key], self._rhs, strict=True)
+        pairs = zip(newton.systems, self._rhs, strict=True)
         return np.sum([system.block.condensed(own) for system, own in pairs], axis=0)
 
-    def solve(self, key: int, border: Floats) -> Floats:
-        """For the right-hand side that was condensed last. Its shared entries are zero."""
-        pairs, border = zip(self._kept[key], self._rhs, strict=True), np.array(border)
-        return self._joined(
-            np.append(np.zeros(self._shared), s.block.solve(own, border)) for s, own in pairs
+    def solve(self, key: int, border: Floats) -> tuple[Any, ...]:
+        """For the right-hand side that was condensed last: the solution, and its `product`."""
+        newton, border = self._kept[key], np.array(border)
+        pairs = zip(newton.systems, self._rhs, strict=True)
+        whole = self._joined(np.append(border, s.block.solve(own, border)) for s, own in pairs)
+        solution = newton.outward(whole, 1 / newton.scale)
+        x, y = np.split(solution[self._shared :], [newton.own.size])
+        return solution, *self.product(key, border, x, y)
+
+    def product(self, key: int, border: Floats, x: Floats, y: Floats) -> tuple[Any, ...]:
+        """Without the diagonal, and with the magnitudes that went into it, to a few digits."""
+        newton = self._kept[key]
+        u = newton.inward(border, x, y * newton.scale)
+        pairs = zip(newton.matrices, self._unknowns(u), strict=True)
+        found = [Equations(H, J, np.zeros(own.size)).times(own) for (H, J), own in pairs]
+        product, magnitude = (
+            newton.outward(self._joined(parts), newton.scale) for parts in zip(*found, strict=True)
         )
+        return product, np.minimum(magnitude, np.finfo(np.float32).max).astype(np.float32)
+
+
+class _Newton:
+    """For rows scaled by R, the blocks solve for R dy, with D / R**2 and a right side over R."""
+
+    def __init__(self, shared: int, kept: Mask, scale: Floats, systems: list[Any]) -> None:
+        self._shared, self._n = shared, shared + kept.size
+        self.own, self.scale, self.systems = shared + np.flatnonzero(kept), scale, systems
+        self.matrices: list[tuple[Matrix, Matrix]] = []
+
+    def inward(self, border: Any, x: Floats, y: Floats, filling: float = 0.0) -> Floats:
+        whole = np.full(self._n + y.size, filling)
+        whole[: self._shared], whole[self.own], whole[self._n :] = border, x, y
+        return whole
+
+    def outward(self, whole: Floats, scale: Floats) -> Floats:
+        parts = (whole[: self._shared], whole.take(self.own), scale * whole[self._n :])
+        return np.concatenate(parts)
 
 
 def _slices(first: int, lengths: Any) -> list[slice]:

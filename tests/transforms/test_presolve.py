@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import largeopt as lo
-from largeopt.core.clock import Clock
 from bench.planted import planted
+from largeopt.core.clock import Clock
 from largeopt.core.result import Point
 from largeopt.transforms.presolve import presolve
 from tests.support import assert_kkt

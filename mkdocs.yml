@@ -1,0 +1,33 @@
+site_name: largeopt
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+exclude_docs: __pycache__
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: {show_source: false, show_root_heading: true, filters: ["!^_"]}
+nav:
+  - index.md
+  - switching.md
+  - modelling.md
+  - files.md
+  - solving.md
+  - results.md
+  - failures.md
+  - again.md
+  - choosing.md
+  - methods.md
+  - backends.md
+  - new-backend.md
+  - clusters.md
+  - performance.md
+  - papers.md
+  - reference.md
+  - architecture.md
+  - contributing.md
