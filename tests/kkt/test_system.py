@@ -83,7 +83,7 @@ def test_refinement_sees_through_a_regularization_larger_than_the_data(backend):
 def test_a_dense_column_does_not_fill_the_matrix():
     rows = np.arange(2000)
     J = Pattern.of_entries((2000, 2001), np.r_[rows, rows], np.r_[rows, np.full(2000, 2000)])[0]
-    plan = cheapest_plan(Request(Pattern.empty(2001, 2001), J, True, None, 1))
+    plan = cheapest_plan(Request(Pattern.empty(2001, 2001), J, True, None, 1), Clock())
     assert plan.structure._ordering.nonzeros < 3 * 2000 and plan.backend.name == "qdldl"
 
 
@@ -91,7 +91,7 @@ def test_a_dense_factor_goes_to_a_supernodal_backend():
     if not (BUILT_IN["pardiso"].installed or BUILT_IN["cholmod"].installed):
         pytest.skip("no supernodal backend is installed")
     J = sparse(np.random.default_rng(2).random((1500, 4000)) < 0.003).pattern
-    plan = cheapest_plan(Request(Pattern.empty(4000, 4000), J, True, None, 1))
+    plan = cheapest_plan(Request(Pattern.empty(4000, 4000), J, True, None, 1), Clock())
     assert plan.backend.name in ("pardiso", "cholmod") and plan.structure.definite
 
 
