@@ -6,6 +6,7 @@ phases are driven here.
 
 import ctypes
 import weakref
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ OWN_SETTINGS, REORDERING, GIVEN_ORDER, TINY_PIVOT_DIGITS, PERTURBED = 0, 1, 4, 9
 FACTOR_NONZEROS, MEGAFLOPS, PIVOTING, NEGATIVE, TWO_LEVEL, ZERO_BASED = 17, 18, 20, 22, 23, 34
 
 METIS = 2
+RETURN_ORDER = 2
+MERGED_SUPERNODES = 10  # added to METIS, from MKL 2026 on: up to 3 times faster, for 7% more fill
 DISSECTION_FLOPS = 5000.0  # for each entry of the matrix: from here on METIS can repay its time
 DISSECTION_GAIN = 0.9  # of minimum degree's flops
 BUNCH_KAUFMAN_UNREFINED = 3  # the KKT layer refines
@@ -42,8 +45,16 @@ def mkl_version() -> str:
     return "MKL " + text.value.decode().partition("Version ")[2].partition("-")[0]
 
 
+@cache
+def _merges_supernodes() -> bool:
+    return mkl_version() >= "MKL 2026"
+
+
 class _Handle:
-    """PARDISO's state for one pattern, and the arrays that it points to."""
+    """PARDISO's state for one pattern, and the arrays that it points to.
+
+    Without an `order` it serves only to find one, by nested dissection.
+    """
 
     def __init__(self, structure: Structure, order: Ints | None) -> None:
         self.threads = structure.threads
@@ -51,19 +62,22 @@ class _Handle:
         self.rhs, self.solution = np.zeros((2, structure.size))
         self.iparm = np.zeros(64, INDEX)
         self.iparm[[OWN_SETTINGS, ZERO_BASED, FACTOR_NONZEROS, MEGAFLOPS]] = 1, 1, -1, -1
-        self.iparm[[REORDERING, GIVEN_ORDER]] = METIS, order is not None
+        self.iparm[[REORDERING, GIVEN_ORDER]] = METIS, RETURN_ORDER
         self.iparm[[TINY_PIVOT_DIGITS, PIVOTING]] = NEVER_TINY, BUNCH_KAUFMAN_UNREFINED
-        # The two-level schedule gives the same bits on every run. So does MKL's reproducibility
-        # mode, but that makes each solve three to eight times slower.
-        self.iparm[TWO_LEVEL] = 1
+        if order is not None:
+            # The two-level schedule gives the same bits on every run. So does MKL's reproducibility
+            # mode, but that makes each solve three to eight times slower. Left to order the matrix
+            # itself, the schedule counts no flops, and its threads can wait half of the time.
+            self.iparm[[GIVEN_ORDER, TWO_LEVEL]] = 1
+            self.iparm[REORDERING] += MERGED_SUPERNODES * _merges_supernodes()
         kind = POSITIVE_DEFINITE if structure.definite else INDEFINITE
         one, silent, kinds, self.phase, size, self.error = (
             np.array([value], INDEX) for value in (1, 0, kind, 0, structure.size, 0)
         )
-        order = np.zeros(structure.size, INDEX) if order is None else order.copy()
+        self.order = np.zeros(structure.size, INDEX) if order is None else order.copy()
         matrix = (self.values, structure.indptr, structure.indices)
         self._arrays: tuple[Any, ...] = (
-            *(np.zeros(64, np.int64), one, one, kinds, self.phase, size, *matrix, order),
+            *(np.zeros(64, np.int64), one, one, kinds, self.phase, size, *matrix, self.order),
             *(one, self.iparm, silent, self.rhs, self.solution, self.error),
         )
         self._pointers = [array.ctypes.data for array in self._arrays]
@@ -81,20 +95,24 @@ class _Handle:
             raise LinAlgError(f"PARDISO failed in phase {phase} with error {self.error[0]}")
 
 
+def _best_order(structure: Structure) -> Ints:
+    ordering = structure._ordering
+    if ordering.flops <= DISSECTION_FLOPS * ordering.entries:
+        return ordering.order
+    dissection = _Handle(structure, None)
+    try:
+        dissection.run(ANALYZE)
+        flops = 1e6 * dissection.iparm[MEGAFLOPS]
+    finally:
+        dissection.run(RELEASE)
+    return dissection.order if flops < DISSECTION_GAIN * ordering.flops else ordering.order
+
+
 class Factors:
     def __init__(self, structure: Structure) -> None:
         self._definite = structure.definite
-        ordering = structure._ordering
-        if ordering.flops > DISSECTION_FLOPS * ordering.entries:
-            self._analyze(structure, None)
-            if 1e6 * self._handle.iparm[MEGAFLOPS] < DISSECTION_GAIN * ordering.flops:
-                return
-            self._release()
-        self._analyze(structure, ordering.order)
-
-    def _analyze(self, structure: Structure, order: Ints | None) -> None:
-        self._handle = _Handle(structure, order)
-        self._release = weakref.finalize(self, self._handle.run, RELEASE)
+        self._handle = _Handle(structure, _best_order(structure))
+        weakref.finalize(self, self._handle.run, RELEASE)
         self._handle.run(ANALYZE)
 
     def factorize(self, values: Floats) -> int:
