@@ -10,11 +10,12 @@ its elements first and then its remaining neighbours. Nodes with equal lists are
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from largeopt.core.jit import INDEX, Ints, kernel
-from largeopt.core.sparse import Pattern
+from largeopt.core.sparse import Pattern, inverted
 
 DENSE_DEGREE = 10.0  # times sqrt(size): such nodes slow the search, and would come last anyway
 
@@ -25,6 +26,11 @@ class Ordering:
     nonzeros: float  # in the factor
     flops: float
     entries: int  # in the matrix
+
+    @cached_property
+    def place(self) -> Ints:
+        """Where each node stands in `order`."""
+        return inverted(self.order)
 
 
 def minimum_degree(upper: Pattern) -> Ordering:

@@ -13,18 +13,17 @@ from scipy.sparse.linalg import splu
 from largeopt.backends.base import Structure
 from largeopt.backends.pivots import count_negative
 from largeopt.core.jit import Floats
-from largeopt.core.sparse import Pattern
+from largeopt.core.sparse import Pattern, inverted
+from largeopt.core.vectors import gather, gathered
 
 
 class Factors:
     def __init__(self, structure: Structure) -> None:
-        self._order = structure._ordering.order
-        self._place = np.argsort(self._order)
+        self._order, self._place = structure._ordering.order, structure._ordering.place
         whole, source = structure._pattern.mirrored
         rows, columns = self._place[whole.rows], self._place[whole.indices]
         permuted, slots = Pattern.of_entries(whole.shape, rows, columns)
-        self._source = np.empty_like(source)
-        self._source[slots] = source
+        self._source = source[inverted(slots)]
         self._matrix = sp.csc_matrix(
             (np.zeros(whole.size), permuted.indices, permuted.indptr), whole.shape
         )
@@ -32,7 +31,7 @@ class Factors:
         self._factors: Any = None
 
     def factorize(self, values: Floats) -> int | None:
-        values.take(self._source, out=self._matrix.data, mode="clip")
+        gather(values, self._source, self._matrix.data)
         options = {"SymmetricMode": True, "Equil": False}
         self._factors = None
         try:
@@ -48,7 +47,7 @@ class Factors:
         return count_negative(self._factors.U.diagonal())
 
     def solve(self, rhs: Floats) -> Floats:
-        return self._factors.solve(rhs[self._order])[self._place]
+        return gathered(self._factors.solve(gathered(rhs, self._order)), self._place)
 
     @property
     def nonzeros(self) -> int:

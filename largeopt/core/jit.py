@@ -32,12 +32,17 @@ def codes(*limits: int) -> list[int]:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **flags: Any) -> Function:
     """Compile on first use, with IEEE division, and cache on disk where there is room.
 
     Numba's cache misses edits in other files, so a kernel calls only kernels of its own file.
     """
     compile_lazily: Any = numba.njit
-    compiled = compile_lazily(function, nogil=True, error_model="numpy")
+    compiled = compile_lazily(function, nogil=True, error_model="numpy", **flags)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add in any order, and so in vector lanes, but alike on every run."""
+    return kernel(function, fastmath={"reassoc"})

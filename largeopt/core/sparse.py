@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
+from largeopt.core.vectors import gathered
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ class Pattern:
         starts = self.indptr[np.append(rows, True)]
         indices = (np.cumsum(columns, dtype=INDEX) - 1)[self.indices[source]]
         shape = (starts.size - 1, int(np.count_nonzero(columns)))
-        return Pattern(shape, np.searchsorted(source, starts).astype(INDEX), indices), source
+        indptr = np.searchsorted(source, starts).astype(INDEX)
+        return Pattern(shape, indptr, indices), source.astype(INDEX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,7 @@ class Matrix:
         return self.taken(*self.pattern.restricted(rows, columns))
 
     def taken(self, pattern: Pattern, source: Ints) -> "Matrix":
-        return Matrix(pattern, self.values.take(source))
+        return Matrix(pattern, gathered(self.values, source))
 
     def scaled(self, rows: Floats, columns: Floats) -> "Matrix":
         pattern, out = self.pattern, np.empty(self.pattern.size)
@@ -129,7 +131,7 @@ class Matrix:
         return Matrix(pattern, out)
 
     def without_zeros(self) -> "Matrix":
-        source = np.flatnonzero(self.values)
+        source = np.flatnonzero(self.values).astype(INDEX)
         if source.size == self.values.size:
             return self
         indptr = np.searchsorted(source, self.pattern.indptr).astype(INDEX)
@@ -157,6 +159,12 @@ def summed(slots: Ints, values: Floats, size: int) -> Floats:
     return out
 
 
+def inverted(permutation: Ints) -> Ints:
+    out = np.empty_like(permutation)
+    out[permutation] = np.arange(out.size, dtype=out.dtype)
+    return out
+
+
 def bucket_sort(keys: Ints, items: Ints, buckets: int) -> tuple[Ints, Ints]:
     """The start of each bucket, and `items` in stable order of `keys[item]`."""
     starts, order = np.zeros(buckets + 2, INDEX), np.empty_like(items)
@@ -169,7 +177,7 @@ def scatter_add(slots: Ints, values: Floats, factor: float, out: Floats) -> None
     """Add `factor * values` at `slots`, passing over negative slots."""
     for k in range(slots.size):
         if slots[k] >= 0:
-            out[slots[k]] += factor * values[k]
+            out[unsigned(slots[k])] += factor * values[k]
 
 
 @kernel

@@ -1,39 +1,49 @@
-"""Reductions over vectors.
+"""Reductions over vectors, and other passes that NumPy makes slowly.
 
 NumPy's `@` would wake OpenBLAS's threads, which then spin against the backend's, and would
 make the last bits depend on their number.
 """
 
-from largeopt.core.jit import Floats, kernel
+import numpy as np
+
+from largeopt.core.jit import Floats, Ints, kernel, summing_kernel, unsigned
+
+ALL_BUT_SIGN = 2**63 - 1
 
 
-@kernel
+@summing_kernel
 def dot(a: Floats, b: Floats) -> float:
-    even = odd = 0.0  # two sums hide the latency of an addition
-    for i in range(a.size // 2):
-        even += a[2 * i] * b[2 * i]
-        odd += a[2 * i + 1] * b[2 * i + 1]
-    if a.size % 2:
-        even += a[a.size - 1] * b[a.size - 1]
-    return even + odd
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
 
 
 @kernel
 def norm_max(a: Floats) -> float:
     """The largest magnitude: 0 for no entries, NaN if any is NaN."""
-    largest = 0.0
+    bits, largest = a.view(np.int64), 0  # integers order as magnitudes do, with NaN above them all
     for i in range(a.size):
-        size = abs(a[i])
-        if not size <= largest:
-            if size != size:
-                return size
-            largest = size
-    return largest
+        largest = max(largest, bits[i] & ALL_BUT_SIGN)
+    return float(np.int64(largest).view(np.float64))
 
 
-@kernel
+@summing_kernel
 def norm_one(a: Floats) -> float:
     total = 0.0
     for i in range(a.size):
         total += abs(a[i])
     return total
+
+
+def gathered(values: Floats, source: Ints) -> Floats:
+    """`values[source]`, for which NumPy would first widen the indices."""
+    out = np.empty(source.size)
+    gather(values, source, out)
+    return out
+
+
+@kernel
+def gather(values: Floats, source: Ints, out: Floats) -> None:
+    for k in range(out.size):
+        out[k] = values[unsigned(source[k])]

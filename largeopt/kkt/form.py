@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
-from largeopt.core.sparse import Matrix, Pattern, scatter_add
+from largeopt.core.sparse import Matrix, Pattern, inverted, scatter_add
+from largeopt.core.vectors import gathered
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Form:
             diagonal,
         ]
         if self.eliminated.size:
+            self._jacobian: Matrix | None = None
             self._columns = jacobian.restricted(np.ones(m, bool), eliminate[:n])
             self._pivot_slots = np.where(
                 in_hessian, -1, (np.cumsum(eliminate) - 1)[hessian.rows]
@@ -65,8 +67,7 @@ class Form:
     def _product_entries(self) -> tuple[Ints, Ints]:
         by_row = self._columns[0]
         by_column, source = by_row.transposed
-        self._position = np.empty_like(source)  # of each entry of a row, in its column
-        self._position[source] = np.arange(source.size)
+        self._position = inverted(source)  # of each entry of a row, in its column
         m = by_row.shape[0]
         halves = (
             by_row.indptr,
@@ -91,14 +92,17 @@ class Form:
         """
         pattern, values = self.pattern, np.zeros(self.pattern.size)
         scatter_add(self._hessian_slots, hessian.values, self.sign, values)
-        scatter_add(self._jacobian_slots, jacobian.values, self.sign, values)
-        scatter_add(pattern.indptr[:-1], diagonal.take(self.kept), self.sign, values)
+        if self.first_row:
+            scatter_add(self._jacobian_slots, jacobian.values, self.sign, values)
+        scatter_add(pattern.indptr[:-1], gathered(diagonal, self.kept), self.sign, values)
         if not self.eliminated.size:
             return values, None
-        pivots = diagonal.take(self.eliminated)
+        pivots = gathered(diagonal, self.eliminated)
         scatter_add(self._pivot_slots, hessian.values, 1.0, pivots)
-        by_row = jacobian.taken(*self._columns)
-        by_column = by_row.transposed()
+        if jacobian is not self._jacobian:  # that of an LP or QP is the same in every iteration
+            self._jacobian, self._by_row = jacobian, jacobian.taken(*self._columns)
+            self._by_column = self._by_row.transposed()
+        by_row, by_column = self._by_row, self._by_column
         elimination = Elimination(by_row, 1.0 / pivots)
         _add_product(
             *(by_row.pattern.indptr, by_row.pattern.indices, by_row.values, self._position),
@@ -109,8 +113,8 @@ class Form:
         return values, elimination
 
     def reduce(self, elimination: Elimination, rhs: Floats) -> Floats:
-        reduced = rhs.take(self.kept)
-        own = rhs.take(self.eliminated) * elimination.inverse_pivots
+        reduced, own = gathered(rhs, self.kept), gathered(rhs, self.eliminated)
+        own *= elimination.inverse_pivots
         reduced[self.first_row :] -= elimination.columns.times(own)
         return reduced if self.sign > 0 else np.negative(reduced, out=reduced)
 
@@ -134,9 +138,10 @@ def _expand(
     solution: Floats,
 ) -> None:
     for k in range(kept.size):
-        solution[kept[k]] = reduced[k]
+        solution[unsigned(kept[k])] = reduced[k]
     for k in range(eliminated.size):
-        solution[eliminated[k]] = inverse_pivots[k] * (rhs[eliminated[k]] - coupling[k])
+        i = unsigned(eliminated[k])
+        solution[i] = inverse_pivots[k] * (rhs[i] - coupling[k])
 
 
 @kernel
@@ -186,7 +191,7 @@ def _add_product(
     first = indptr.size - 1 - m
     for i in range(m):
         for k in range(unsigned(row_start[i]), unsigned(row_start[i + 1])):
-            j = row_columns[k]
+            j = unsigned(row_columns[k])
             factor = row_values[k] * weights[j]
             for q in range(unsigned(position[k]), unsigned(column_start[j + 1])):
                 work[unsigned(column_rows[q])] += factor * column_values[q]

@@ -64,7 +64,8 @@ def refine(
     first, tolerances = solve(rhs), (float(tolerances[0]), float(tolerances[1]))
     first_residual, weights = equations.times(first)
     first_row = equations.hessian.pattern.shape[0]
-    error = _weigh(rhs, first_row, tolerances, leeway, first_residual, weights)
+    _weigh(rhs, first_row, tolerances, leeway, first_residual, weights)
+    error = size if (size := norm_max(first_residual)) < np.inf else np.inf
     solution, residual = first, first_residual
     basis: list[tuple[Floats, Floats]] = []
     slow_steps = 0
@@ -107,16 +108,13 @@ def _weigh(
     leeway: Floats,
     product: Floats,
     magnitude: Floats,
-) -> float:
-    """Turn `magnitude` into weights and `product` into the weighted residual; return its size."""
-    largest = total = 0.0
+) -> None:
+    """Turn `magnitude` into weights and `product` into the weighted residual."""
+    dual, primal = tolerances
     for i in range(rhs.size):
-        tolerance = leeway[i] * (tolerances[0] if i < first_row else tolerances[1])
+        tolerance = leeway[i] * (dual if i < first_row else primal)
         magnitude[i] = 1.0 / (tolerance + ROUNDING * magnitude[i])
         product[i] = (rhs[i] - product[i]) * magnitude[i]
-        largest = max(largest, abs(product[i]))
-        total += product[i]
-    return largest if abs(total) < np.inf else np.inf
 
 
 @kernel
@@ -146,10 +144,11 @@ def _multiply(
             own = u[i]
             for k in range(unsigned(start[row]), unsigned(start[row + 1])):
                 j = unsigned(columns[k])
-                total += values[k] * u[j]
-                size += abs(values[k] * u[j])
-                if j != i:
-                    product[j] += values[k] * own
-                    magnitude[j] += abs(values[k] * own)
+                value = values[k]  # read once: the compiler cannot tell that no store changes it
+                term, mirrored = value * u[j], value * own if j != i else 0.0
+                total += term
+                size += abs(term)
+                product[j] += mirrored
+                magnitude[j] += abs(mirrored)
             product[i] += total
             magnitude[i] += size

@@ -25,6 +25,8 @@ from largeopt.kkt.regularization import Breakdown, Regularization
 
 ACCURACY = 1e-10  # the residual asked for by default, relative to the right-hand side
 STALLED = 30.0  # times the tolerance
+TRUSTED = 0.03  # times the tolerance: a residual that is expected to be less goes unchecked
+NEAR_ENOUGH = 1.5  # times the residual at which an earlier solve's refinement gave up
 WORTHWHILE = 0.5  # what a new static regularization may leave of a stalled residual
 MANY_STEPS = 2  # of refinement: the next matrix gets another static regularization
 # Slow steps of refinement. Linearized rows may contradict each other; more then inflates the duals.
@@ -32,6 +34,8 @@ CONVEX_PATIENCE, PATIENCE = 5, 2
 MOST_STALLS = 2  # matrices in a row, before a costlier factorization takes over
 OUTLIER = 10.0  # times the mean multiplier, or 1
 LEAST_CURVATURE = 1e-11  # stands in for the inertia where a backend does not know it
+
+Pair = tuple[float, float]  # for the variables' block, and for the rows'
 
 
 @dataclass
@@ -111,7 +115,7 @@ class KKTSystem:
         self._regularize()
 
     def solve(
-        self, rhs_x: Floats, rhs_y: Floats, tolerances: tuple[float, float] | None = None
+        self, rhs_x: Floats, rhs_y: Floats, tolerances: Pair | None = None
     ) -> tuple[Floats, Floats]:
         """Solve until each block's residual is within its tolerance, or nothing helps."""
         n, first_row = self._n, self._first_row
@@ -122,16 +126,40 @@ class KKTSystem:
         if not size < np.inf:
             raise Breakdown("the Newton system holds numbers that are not finite")
         tolerances = tolerances or (ACCURACY * size, ACCURACY * size)
+        if self._is_trusted(size, tolerances):
+            solution = self._factors.solve(rhs)
+            if norm_max(solution) < np.inf:
+                return solution[:n], solution[first_row:]
+        asked, tolerances = tolerances, self._attainable.get(tolerances, tolerances)
         while True:
             refined = self._refined(rhs, tolerances)
             if refined.error == np.inf:
                 self._after_failure()
-            elif self._inertia_unknown and not self._curves_upwards(refined.solution):
+            elif self._doubts_curvature(refined) and not self._curves_upwards(refined.solution):
                 self._regularization.raise_shift()
             else:
                 self._inertia_unknown = False
+                self._learn(refined, size, asked, tolerances)
                 return refined.solution[:n], refined.solution[first_row:]
             self._regularize()
+
+    def _doubts_curvature(self, refined: Refined) -> bool:
+        """A singular matrix may owe its inertia to the static regularization, and then stalls."""
+        return self._inertia_unknown or (self._checks_inertia and refined.error > STALLED)
+
+    def _is_trusted(self, size: float, tolerances: Pair) -> bool:
+        """Whether these factors were so accurate before that the residual needs no check."""
+        dual, primal = (size * error for error in self._errors)
+        return dual < TRUSTED * tolerances[0] and primal < TRUSTED * tolerances[1]
+
+    def _learn(self, refined: Refined, size: float, asked: Pair, used: Pair) -> None:
+        """The solves on a convex system's factors are alike, so each tells what the next needs."""
+        if not self._convex:
+            return
+        dual, primal = (refined.error * tolerance for tolerance in used)
+        self._errors = (np.inf, np.inf) if refined.steps else (dual / size, primal / size)
+        if refined.error > 1.0:
+            self._attainable[asked] = (NEAR_ENOUGH * dual, NEAR_ENOUGH * primal)
 
     def _analyze(self, request: Request, jacobian: Matrix) -> None:
         (m, self._n), self._first_row = request.jacobian.shape, request.hessian.shape[0]
@@ -180,6 +208,8 @@ class KKTSystem:
 
     def _factorize_once(self) -> int | None:
         self._clock.check()
+        self._errors = (np.inf, np.inf)  # of each block in the latest solve, over its right side
+        self._attainable: dict[Pair, Pair] = {}  # in place of tolerances that a solve has missed
         regularization, diagonal = self._regularization, self._diagonal
         if regularization.shift:
             diagonal = diagonal.copy()
@@ -193,7 +223,7 @@ class KKTSystem:
     def _static(self) -> Floats:
         return self._regularization.static * self._signs * self._leeway
 
-    def _refined(self, rhs: Floats, tolerances: tuple[float, float]) -> Refined:
+    def _refined(self, rhs: Floats, tolerances: Pair) -> Refined:
         def attempt() -> Refined:
             patience = CONVEX_PATIENCE if self._convex else PATIENCE
             return refine(

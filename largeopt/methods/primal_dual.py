@@ -21,13 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from largeopt.core.archive import vector
-from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, unsigned
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, summing_kernel, unsigned
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix, summed
 from largeopt.kkt.system import KKTSystem
 
 FREE_ROW = 1e20  # D of a row without bounds
+SCANNED = 256  # entries that one vector loop clears of shortening a step
 
 
 class Variables(NamedTuple):
@@ -126,7 +127,7 @@ class NewtonSystem:
         sigma = summed(bounds.index, point.z / point.t, point.v.size)
         if curvature is not None:
             sigma += curvature
-        self._softness = softness
+        self._softness, self._is_soft = softness, isinstance(softness, np.ndarray) or softness > 0
         self._d = bounds.inequality / np.maximum(sigma[bounds.n :], 1 / FREE_ROW)
         self._has_inequalities = bool(self._d.any())
         kkt.factorize(hessian, J, sigma[: bounds.n], self._d + softness, point.y)
@@ -139,10 +140,14 @@ class NewtonSystem:
         pairs = (bounds.index, bounds.sign, point.t, point.z, errors.bound, pairing)
         dv = -errors.dual  # holds the condensed right-hand side until the step replaces it
         _condense(*pairs, dv)
-        dv[:n], dy = self._kkt.solve(dv[:n], self._d * dv[n:] - errors.primal, tolerances)
-        dy = -dy
+        rhs_y = np.multiply(self._d, dv[n:])
+        rhs_y -= errors.primal
+        dv[:n], dy = self._kkt.solve(dv[:n], rhs_y, tolerances)
+        dy = np.negative(dy, out=rhs_y)
         if self._has_inequalities:
-            change = self._J.times(dv[:n]) + self._softness * dy
+            change = self._J.times(dv[:n])
+            if self._is_soft:
+                change += self._softness * dy
             _row_steps(self._d, dy, change, errors.primal, dv[n:])
         else:
             dv[n:] = 0.0
@@ -175,13 +180,17 @@ def _along(start: Floats, length: float, direction: Floats, out: Floats) -> None
 def step_to_boundary(values: Floats, steps: Floats) -> tuple[float, int]:
     """The step at which the first of the positive `values` reaches zero, and which one that is."""
     length, blocking = 1e300, -1
-    for k in range(values.size):
-        if values[k] + length * steps[k] < 0.0:
-            length, blocking = -values[k] / steps[k], k
+    for first in range(0, values.size, SCANNED):
+        near, ahead, crossed = values[first : first + SCANNED], steps[first : first + SCANNED], 0
+        for k in range(near.size):
+            crossed += near[k] + length * ahead[k] < 0.0
+        for k in range(near.size if crossed else 0):
+            if near[k] + length * ahead[k] < 0.0:
+                length, blocking = -near[k] / ahead[k], first + k
     return length, blocking
 
 
-@kernel
+@summing_kernel
 def gap_after(t: Floats, dt: Floats, primal: float, z: Floats, dz: Floats, dual: float) -> float:
     total = 0.0
     for k in range(t.size):
@@ -220,7 +229,8 @@ def _condense(
 def _row_steps(d: Floats, dy: Floats, change: Floats, primal: Floats, ds: Floats) -> None:
     """Take ds from whichever of its two equations magnifies the solve's error less."""
     for i in range(d.size):
-        ds[i] = change[i] + primal[i] if d[i] > 1.0 else d[i] * (ds[i] - dy[i])
+        by_primal, by_dual = change[i] + primal[i], d[i] * (ds[i] - dy[i])
+        ds[i] = by_primal if d[i] > 1.0 else by_dual
 
 
 @kernel

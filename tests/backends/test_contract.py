@@ -35,3 +35,8 @@ def test_faults_are_named(fault, words):
         return SimpleNamespace(**{"factorize": f.factorize, "solve": f.solve, **fault(f)})
 
     assert words in " ".join(lo.check_backend(SimpleNamespace(name="faulty", analyze=analyze)))
+
+
+def test_qdldl_meets_it_where_its_functions_are_not_exported(monkeypatch):
+    monkeypatch.setattr("largeopt.backends.qdldl._library", lambda: None)
+    assert lo.check_backend("qdldl") == []

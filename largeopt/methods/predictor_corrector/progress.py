@@ -19,6 +19,7 @@ LEAST_GAP = 0.01  # of what the other errors add to the duality gap
 PRODUCT_ERROR = 100.0  # times the mean product: an equation may miss by as much
 SMALLEST_ERROR = 1e-3  # times the tolerance
 RAY = 1e-4  # a direction this close to a certificate is worth checking
+IMPURITY = 1e-2  # the most of an improving ray that may run into bounds, or be lost to curvature
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,12 @@ class Progress:
             return None
         n = self._bounds.n
         ray = standing.point.v[:n] - self._previous.v[:n]
-        growing = norm_max(ray) > 0.1 * norm_max(standing.point.v[:n])
-        return ray if growing and dot(self._data.c, ray) < 0.0 else None
+        size, gain = norm_max(ray), -dot(self._data.c, ray)
+        if not (size > 0.1 * norm_max(standing.point.v[:n]) and gain > 0.0):
+            return None
+        blocked = (self._previous.t - standing.point.t).max(initial=0.0) > IMPURITY * size
+        curved = dot(ray, self._data.Q.symmetric_times(ray)) > IMPURITY * gain
+        return None if blocked or curved else ray
 
     def stop_if_stalled(self) -> None:
         if self._idle >= self._patience:
