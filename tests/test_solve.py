@@ -150,8 +150,8 @@ def test_concurrent_solves_give_the_serial_bits(backend):
 
 
 def test_no_scipy_matrix_is_built_in_an_iteration(problem, backend, monkeypatch):
-    if backend in ("qdldl", "superlu") and isinstance(problem, lo.Model):
-        pytest.skip("these libraries hand over their pivots only inside SciPy matrices")
+    if backend == "superlu" and isinstance(problem, lo.Model):
+        pytest.skip("SuperLU hands over its pivots only inside SciPy matrices")
     built, counts, construct = [], [], sp._base._spbase.__init__
     monkeypatch.setattr(
         sp._base._spbase, "__init__", lambda *a, **k: built.append(construct(*a, **k))

@@ -1,16 +1,20 @@
 """MKL's PARDISO: supernodal, threaded, with Bunch-Kaufman pivots inside each supernode.
 
-pypardiso finds and loads MKL. Its own `factorize` would repeat the analysis each time, so the
+pypardiso brings MKL. Its own `factorize` would repeat the analysis each time, so the
 phases are driven here.
 """
 
 import ctypes
+import os
+import sys
 import weakref
+from contextlib import suppress
 from functools import cache
+from importlib import import_module, util
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pypardiso
 from numpy.linalg import LinAlgError
 
 from largeopt.backends.base import Structure
@@ -33,8 +37,18 @@ BUNCH_KAUFMAN_UNREFINED = 3  # the KKT layer refines
 # "Tiny" is relative to the largest entry, and an interior point's diagonal spans 40 digits.
 NEVER_TINY = 100
 
-# A handle of our own, since pypardiso declares argument types on the functions of its handle.
-_mkl = ctypes.CDLL(pypardiso.ps.libmkl._name)
+
+def _load_mkl() -> ctypes.CDLL:
+    """Importing pypardiso searches the whole environment, so look where pip puts MKL first."""
+    if util.find_spec("pypardiso") and "PYPARDISO_MKL_RT" not in os.environ:
+        for path in sorted(Path(sys.prefix, "lib").glob("libmkl_rt.so*")):
+            with suppress(OSError):
+                return ctypes.CDLL(str(path))
+    # A handle of our own, since pypardiso declares argument types on the functions of its handle.
+    return ctypes.CDLL(import_module("pypardiso").ps.libmkl._name)
+
+
+_mkl = _load_mkl()
 _mkl.pardiso.argtypes = [ctypes.c_void_p] * 16
 _mkl.pardiso.restype = None
 

@@ -55,11 +55,14 @@ def _multiply(
         if start[i] == start[i + 1] or left_start[i] == left_start[i + 1]:
             continue
         first = columns[start[i]]
-        for k in range(left_start[i], left_start[i + 1]):
-            j, factor = left_columns[k], left[k]
-            q = right_start[j + 1] - 1 if factor != 0.0 else -1  # a zero also silences a NaN
-            while q >= right_start[j] and right_columns[unsigned(q)] >= first:
+        for k in range(unsigned(left_start[i]), unsigned(left_start[i + 1])):
+            j, factor = unsigned(left_columns[k]), left[k]
+            if factor == 0.0:  # a zero also silences a NaN
+                continue
+            begin, q = right_start[j], right_start[j + unsigned(1)] - 1
+            while q >= begin and right_columns[unsigned(q)] >= first:
                 work[unsigned(right_columns[unsigned(q)])] += factor * right[unsigned(q)]
                 q -= 1
-        for k in range(start[i], start[i + 1]):
-            out[k], work[columns[k]] = work[columns[k]], 0.0
+        for k in range(unsigned(start[i]), unsigned(start[i + 1])):
+            j = unsigned(columns[k])
+            out[k], work[j] = work[j], 0.0

@@ -66,12 +66,11 @@ class Pattern:
 
     def restricted(self, rows: Mask, columns: Mask) -> tuple["Pattern", Ints]:
         """The chosen rows and columns, and where each of their entries stands here."""
-        source = np.flatnonzero(rows[self.rows] & columns[self.indices])
-        starts = self.indptr[np.append(rows, True)]
-        indices = (np.cumsum(columns, dtype=INDEX) - 1)[self.indices[source]]
-        shape = (starts.size - 1, int(np.count_nonzero(columns)))
-        indptr = np.searchsorted(source, starts).astype(INDEX)
-        return Pattern(shape, indptr, indices), source.astype(INDEX)
+        shape = (int(np.count_nonzero(rows)), int(np.count_nonzero(columns)))
+        indptr, place = np.zeros(shape[0] + 1, INDEX), np.empty(columns.size, INDEX)
+        indices, source = np.empty(self.size, INDEX), np.empty(self.size, INDEX)
+        _restrict(self.indptr, self.indices, rows, columns, place, indptr, indices, source)
+        return Pattern(shape, indptr, indices[: indptr[-1]].copy()), source[: indptr[-1]].copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +203,30 @@ def _merge_duplicates(indptr: Ints, order: Ints, columns: Ints, indices: Ints, s
             slots[order[k]] = size - 1
         begin = indptr[row + 1]
         indptr[row + 1] = size
+
+
+@kernel
+def _restrict(
+    start: Ints,
+    entries: Ints,
+    rows: Mask,
+    columns: Mask,
+    place: Ints,
+    indptr: Ints,
+    indices: Ints,
+    source: Ints,
+) -> None:
+    size = count = width = 0
+    for j in range(columns.size):
+        place[j] = width
+        width += columns[j]
+    for i in range(rows.size):
+        if rows[i]:
+            for k in range(start[i], start[i + 1]):
+                indices[size], source[size] = place[entries[k]], k
+                size += columns[entries[k]]
+            count += 1
+            indptr[count] = size
 
 
 # Unsigned indices spare the products Numba's test for an index counted from the end.

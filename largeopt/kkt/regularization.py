@@ -4,6 +4,7 @@
 FIRST_SHIFT = 1e-4
 SMALLEST_SHIFT, LARGEST_SHIFT = 1e-20, 1e30
 SHIFT_DECAY, SHIFT_GROWTH, FIRST_SHIFT_GROWTH = 1 / 3, 8.0, 100.0
+LARGEST_LINGERING = 1e-3
 
 STATIC = 1e-10  # the static regularization at level 0
 STATIC_STEP = 30.0
@@ -18,14 +19,16 @@ class Breakdown(Exception):
 class Regularization:
     """`shift` corrects the inertia of a nonconvex problem, and changes the step.
 
-    The other two only let a backend pivot in any order, and refinement takes them out again:
-    `static` is added to both blocks, and the normal equations' diagonal grows by the
+    A small shift that cured a zero pivot `lingers`: the next matrix would meet the same pivot.
+
+    The other two amounts only let a backend pivot in any order, and refinement takes them out
+    again: `static` is added to both blocks, and the normal equations' diagonal grows by the
     fraction `margin`.
     """
 
-    def __init__(self, last_shift: float = 0.0, level: int = 0) -> None:
+    def __init__(self, last_shift: float = 0.0, level: int = 0, lingers: bool = False) -> None:
         self.shift, self._last_shift, self.level = 0.0, last_shift, level
-        self.margin = SMALLEST_MARGIN
+        self.margin, self.lingers = SMALLEST_MARGIN, lingers
 
     @property
     def static(self) -> float:
@@ -38,6 +41,9 @@ class Regularization:
     def start_afresh(self) -> None:
         """For a new matrix."""
         self._last_shift, self.shift = self.latest_shift, 0.0
+        self.lingers = self.lingers and self.static < self._last_shift <= LARGEST_LINGERING
+        if self.lingers:
+            self.raise_shift()
         self.margin = max(SMALLEST_MARGIN, self.margin / 2)
 
     def move_static(self, by: int) -> bool:

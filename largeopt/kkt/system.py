@@ -81,10 +81,12 @@ class KKTSystem:
 
     def memory(self) -> list[float]:
         """What the next factorization takes over from the earlier ones."""
-        return [self._regularization.latest_shift, self._regularization.level, self._trend]
+        amounts = self._regularization
+        return [amounts.latest_shift, amounts.level, self._trend, amounts.lingers]
 
-    def recall(self, shift: float, level: float, trend: float) -> None:
-        self._regularization, self._trend = Regularization(shift, int(level)), int(trend)
+    def recall(self, shift: float, level: float, trend: float, lingers: float = 0.0) -> None:
+        self._regularization = Regularization(shift, int(level), bool(lingers))
+        self._trend = int(trend)
 
     def factorize(
         self, hessian: Matrix, jacobian: Matrix, sigma: Floats, d: Floats, y: Floats | None = None
@@ -205,6 +207,7 @@ class KKTSystem:
         rounding = not self._checks_inertia or (self._negative and regularization.level < 1)
         if not (rounding and regularization.move_static(1)):
             regularization.raise_shift()
+            regularization.lingers = self._checks_inertia
 
     def _factorize_once(self) -> int | None:
         self._clock.check()

@@ -47,7 +47,7 @@ class Expansion:
         rows = np.arange(size).repeat(np.diff(start))
         self.pattern, _ = Pattern.of_entries((size, self.width), rows, columns[: start[-1]])
         self._n = n
-        expanded = np.flatnonzero(~self.kept[definitions.rows])
+        expanded = np.flatnonzero(~self.kept[definitions.rows]).astype(INDEX)
         indptr = np.searchsorted(expanded, definitions.indptr).astype(INDEX)
         self._expanded = Pattern(definitions.shape, indptr, definitions.indices[expanded]), expanded
 

@@ -28,6 +28,10 @@ HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 LARGEST_REDUCED = 1e5
 SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
+LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)  # likewise in parts
+LARGEST_EXPONENT = 700.0  # its power of two is still a normal number
+ROUNDER = 1.5 * 2**52  # adding it leaves a whole number in the lowest bits
+EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 
 
 def run(
@@ -123,6 +127,8 @@ def _run(
                         r[to, i] = np.sqrt(r[a, i])
                 elif code in (op.SIN, op.COS):
                     _sine(r, to, a, count, 1.0 * (code == op.COS))
+                elif code == op.EXP:
+                    _exponential(r, to, a, count)
                 else:
                     for i in range(count):
                         r[to, i] = _scalar(code, r[a, i], r[b, i])
@@ -152,10 +158,27 @@ def _sine(r: Floats, to: int, a: int, count: int, quarter_turns: float) -> None:
 
 
 @kernel
+def _exponential(r: Floats, to: int, a: int, count: int) -> None:
+    """exp(a) as a power of two times a short series, which can be vectorized too."""
+    large = False
+    for i in range(count):
+        rounded = np.float64(r[a, i] * (1 / math.log(2)) + ROUNDER)
+        doublings = rounded - ROUNDER
+        x = r[a, i] - doublings * LOG_TWO[0] - doublings * LOG_TWO[1]
+        series = 0.0
+        for k in range(len(EXPONENTIAL)):
+            series = series * x + EXPONENTIAL[k]
+        power = np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64)
+        r[to, i] = (1.0 + (x + x * x * series)) * power
+        large |= abs(r[a, i]) > LARGEST_EXPONENT
+    for i in range(count * large):
+        if abs(r[a, i]) > LARGEST_EXPONENT:
+            r[to, i] = math.exp(r[a, i])
+
+
+@kernel
 def _scalar(code: int, a: float, b: float) -> float:
     """The operations that gain nothing from a loop of their own."""
-    if code == op.EXP:
-        return math.exp(a)
     if code == op.LOG:
         return math.log(a)
     if code == op.POW:

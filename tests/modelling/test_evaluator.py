@@ -91,6 +91,15 @@ def test_sines_are_as_exact_as_the_c_librarys():
     np.testing.assert_allclose(values, np.r_[np.sin(x), np.cos(x)], rtol=5e-16, atol=1e-28)
 
 
+def test_exponentials_are_as_exact_as_the_c_librarys():
+    x = np.r_[np.linspace(-760, 720, 10_001), 10.0 ** np.arange(-20, 30), np.nan, -np.inf, np.inf]
+    model = lo.Model()
+    model.constrain(np.exp(model.variables(x.size)), upper=0)
+    with np.errstate(all="ignore"):
+        values = model._problem().functions.values(x)[1]
+        np.testing.assert_allclose(values, np.exp(x), rtol=5e-16, atol=1e-320)
+
+
 @pytest.mark.parametrize("n", [40, 1000])
 def test_functions_of_long_sums(n):
     def formula(x):

@@ -12,7 +12,7 @@ from largeopt.methods.interior_point.state import BarrierProblem, State, Trial
 from largeopt.methods.primal_dual import Variables, along, step_to_boundary
 
 MOST_CORRECTIONS = 4
-CORRECTION_GAIN = 0.99  # the most of the violation that a correction may leave, to earn another
+CORRECTION_GAIN = 0.5  # the most of the violation that a correction may leave, to earn another
 TINY_STEP = 10 * EPSILON  # relative; rounding decides whether such a step looks better
 NEARLY_FEASIBLE = 1e-4
 SHORTEST_STEP = 1e-20
