@@ -104,11 +104,12 @@ class KKTSystem:
                 *patterns, self._convex, backend, threads, self._free, self._any_inertia
             )
             self._analyze(self._request, jacobian)
-        self._leeway = np.ones(self._first_row + d.size)
+        self._leeway = self._ones
         if y is not None and not self._convex:
+            self._leeway = self._ones.copy()
             usual = OUTLIER * max(1.0, norm_one(y) / max(1, y.size))
             self._leeway[self._first_row :] = usual / np.maximum(np.abs(y), usual)
-        self._diagonal = np.concatenate([sigma, np.zeros(self._first_row - self._n), -d])
+        self._diagonal = np.concatenate([sigma, self._border, -d])
         self._equations = self._factors.equations(hessian, jacobian, self._diagonal)
         self._regularization.start_afresh()
         self._regularization.move_static(self._trend)
@@ -121,7 +122,7 @@ class KKTSystem:
     ) -> tuple[Floats, Floats]:
         """Solve until each block's residual is within its tolerance, or nothing helps."""
         n, first_row = self._n, self._first_row
-        rhs = np.concatenate([rhs_x, np.zeros(first_row - n), rhs_y])
+        rhs = np.concatenate([rhs_x, self._border, rhs_y])
         size = norm_max(rhs)
         if size == 0.0:
             return np.zeros(n), np.zeros(rhs_y.size)
@@ -167,6 +168,7 @@ class KKTSystem:
         (m, self._n), self._first_row = request.jacobian.shape, request.hessian.shape[0]
         self._negative = m + (self._first_row - self._n) // 2
         self._signs = np.repeat([1.0, -1.0], [self._first_row + m - self._negative, self._negative])
+        self._ones, self._border = np.ones(self._signs.size), np.zeros(self._first_row - self._n)
         if isinstance(jacobian, Distant):
             self._factors = jacobian.factors(self._clock)
             return
@@ -217,14 +219,17 @@ class KKTSystem:
         if regularization.shift:
             diagonal = diagonal.copy()
             diagonal[: self._n] += regularization.shift
-        self._equations = replace(self._equations, diagonal=diagonal)
-        static, margin = self._static(), regularization.margin
-        negative = self._factors.factorize(self._equations, diagonal + static, margin)
+        if diagonal is not self._equations.diagonal:
+            self._equations = replace(self._equations, diagonal=diagonal)
+        regularized = self._static()
+        regularized += diagonal
+        negative = self._factors.factorize(self._equations, regularized, regularization.margin)
         self._resources.used = self._factors.description
         return negative
 
     def _static(self) -> Floats:
-        return self._regularization.static * self._signs * self._leeway
+        static = self._regularization.static * self._signs
+        return static if self._leeway is self._ones else np.multiply(static, self._leeway, static)
 
     def _refined(self, rhs: Floats, tolerances: Pair) -> Refined:
         def attempt() -> Refined:

@@ -25,6 +25,7 @@ from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, summing_kernel,
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix, summed
+from largeopt.core.vectors import norm_max
 from largeopt.kkt.system import KKTSystem
 
 FREE_ROW = 1e20  # D of a row without bounds
@@ -129,7 +130,7 @@ class NewtonSystem:
             sigma += curvature
         self._softness, self._is_soft = softness, isinstance(softness, np.ndarray) or softness > 0
         self._d = bounds.inequality / np.maximum(sigma[bounds.n :], 1 / FREE_ROW)
-        self._has_inequalities = bool(self._d.any())
+        self._has_inequalities = norm_max(self._d) != 0.0
         kkt.factorize(hessian, J, sigma[: bounds.n], self._d + softness, point.y)
 
     def direction(

@@ -39,7 +39,8 @@ def equilibrate(problem: Problem) -> Scaling:
 
 def _limited(scales: Floats) -> Floats:
     """An empty row or column keeps its scale."""
-    return np.where(np.isnan(scales), 1.0, scales).clip(LARGEST_SCALE**-0.5, LARGEST_SCALE**0.5)
+    scales[np.isnan(scales)] = 1.0
+    return np.minimum(np.maximum(scales, LARGEST_SCALE**-0.5), LARGEST_SCALE**0.5)
 
 
 def _typical(values: Floats) -> float:

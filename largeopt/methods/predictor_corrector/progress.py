@@ -8,7 +8,7 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.jit import Floats
 from largeopt.core.result import Status
-from largeopt.core.vectors import dot, norm_max
+from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.methods.base import Iterate, Stop
 from largeopt.methods.primal_dual import Bounds, Errors, Variables
 
@@ -72,8 +72,10 @@ class Standing:
 class Progress:
     def __init__(self, data: Quadratic, bounds: Bounds, patience: int = PATIENCE) -> None:
         self._data, self._bounds, self._patience = data, bounds, patience
-        self._least = np.full(3, np.inf)
+        self._least = [np.inf] * 3
         self._idle = 0
+        self._equal_sides = np.where(bounds.inequality, 0.0, bounds.lower[bounds.n :])
+        self._signed_bounds = bounds.sign * bounds.value
         self._previous: Variables | None = None
 
     def report(self, standing: Standing, step: float) -> Iterate:
@@ -90,23 +92,21 @@ class Progress:
             primal_ray=self._improving_ray(standing),
         )
         self._previous = point
-        errors = np.array([standing.primal, standing.dual, standing.gap])
-        if not errors.sum() < 1e200:
+        errors = (standing.primal, standing.dual, standing.gap)
+        if not sum(errors) < 1e200:
             raise Stop(Status.NUMERICAL_ERROR, "the iterates diverge")
-        matters = np.array([iterate.primal, iterate.dual, iterate.complementarity]) > 1e-15
-        better = (errors < PROGRESS * self._least) & matters
-        self._least[better] = errors[better]
-        self._idle = 0 if better.any() else self._idle + 1
+        self._idle += 1
+        for k, relative in enumerate((iterate.primal, iterate.dual, iterate.complementarity)):
+            if errors[k] < PROGRESS * self._least[k] and relative > 1e-15:
+                self._least[k], self._idle = errors[k], 0
         return iterate
 
     def _dual_objective_diverges(self, standing: Standing) -> bool:
-        bounds, point = self._bounds, standing.point
-        sides = point.v[bounds.n :] * (1.0 - bounds.inequality)
-        value = dot(point.y, sides) + dot(point.z, bounds.sign * bounds.value)
-        unbalanced = standing.gradient - standing.errors.dual[: bounds.n]  # J'y + z
-        return RAY * value > dot(np.abs(unbalanced), np.abs(point.v[: bounds.n])) + norm_max(
-            unbalanced
-        )
+        n, point = self._bounds.n, standing.point
+        value = dot(point.y, self._equal_sides) + dot(point.z, self._signed_bounds)
+        unbalanced = standing.gradient - standing.errors.dual[:n]  # J'y + z
+        room = RAY * value - norm_max(unbalanced)
+        return room > 0.0 and room > norm_one(unbalanced * point.v[:n])
 
     def _improving_ray(self, standing: Standing) -> Floats | None:
         if self._previous is None or RAY * standing.primal_scale < 1.0:

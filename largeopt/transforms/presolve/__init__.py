@@ -16,6 +16,7 @@ from largeopt.transforms.presolve.substitution import substitute
 
 MOST_ROUNDS = 6
 LEAST_GAIN = 0.02  # the share of rows and columns that a round must remove to earn another
+FIXED_COST = 300  # rows and columns beyond that share, which repay a round's calls
 
 
 def presolve(problem: Problem, clock: Clock) -> Chain | None:
@@ -34,6 +35,6 @@ def presolve(problem: Problem, clock: Clock) -> Chain | None:
         if sum(chain.problem.shape) == before:
             break
         apply(remove)
-        if sum(chain.problem.shape) > (1 - LEAST_GAIN) * before:
+        if sum(chain.problem.shape) > (1 - LEAST_GAIN) * before - FIXED_COST:
             break
     return chain if chain.steps else None
