@@ -56,18 +56,25 @@ def fastest_claim(row: Row) -> float | None:
     return min(claims, default=None)
 
 
+def shifted_mean(solver: str, rows: list[Row], limit: float) -> float:
+    return geometric_mean(_cost(row[solver], limit) + SHIFT for row in rows if solver in row)
+
+
+def speed_ups(solver: str, rows: list[Row], limit: float) -> list[float]:
+    return [best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row))]
+
+
 def summary(solver: str, rows: list[Row], limit: float) -> str:
     rows = [row for row in rows if solver in row]
     verdicts = [row[solver].verdict for row in rows]
-    mean = geometric_mean(_cost(row[solver], limit) + SHIFT for row in rows)
+    mean = shifted_mean(solver, rows, limit)
     text = (
         f"{solver}: {verdicts.count('solved')} of {len(rows)} solved, "
         f"{verdicts.count('wrong')} wrong, mean of (seconds + {SHIFT}) {mean:.4f}"
     )
     if solver in PEERS:
         return text
-    ratios = [best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row))]
-    if ratios:
+    if ratios := speed_ups(solver, rows, limit):
         text += f", speed-up {geometric_mean(ratios):.2f} (least {min(ratios):.2f})"
     steps = [
         max(1, row[solver].iterations) / max(1, row["ipopt"].iterations)

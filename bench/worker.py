@@ -98,7 +98,11 @@ class Worker:
                     return message
         except EOFError:
             status = "crash"
-        self.process.kill()
-        self.process.join()
-        self.process = None
+        self.stop()
         return Answer(status, limit)
+
+    def stop(self) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process.join()
+            self.process = None
