@@ -13,3 +13,8 @@ def test_the_default_settles_every_one(backend):
 def test_no_method_makes_a_wrong_claim(method):
     verdicts = [verdict(seed, method, "qdldl")[0] for seed in range(12)]
     assert "wrong" not in verdicts and "solved" in verdicts
+
+
+@pytest.mark.parametrize("seed", [383, 5903], ids=["objective", "rows"])
+def test_what_cancels_far_along_a_flat_direction_is_not_trusted(seed):
+    assert verdict(seed, "auto", "qdldl") == ("solved", "")

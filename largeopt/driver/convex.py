@@ -23,6 +23,7 @@ from largeopt.transforms.scaling import minimization
 PROVER = PredictorCorrector()  # seeks the certificates, whichever method failed
 # A point this far along a ray makes an undo's constants vanish, so rays need no undo of their own.
 FAR = 1e50
+RUN_OFF = 1e7  # in the scaled problem, whose typical bound is 1
 SURELY_FEASIBLE = 1e-13  # a violation above this may yet be proved unavoidable
 NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from this error on
 
@@ -68,7 +69,10 @@ def _prepared(run: Run, chain: Chain, method: Method = PROVER) -> Chain:
 
 
 def _optimize(run: Run, method: Method, chain: Chain) -> None:
+    sought = False
     for iterate in run.iterates(method, chain):
+        if not sought and (sought := _has_run_off(iterate, run.options.tol)):
+            _feasible_point(run)
         run.end_if_solved(iterate, chain)
         if iterate.suspects_infeasible:
             _end_if_infeasible(run, chain, iterate)
@@ -81,6 +85,11 @@ def _optimize(run: Run, method: Method, chain: Chain) -> None:
                     reason = "there is an improving ray, but no feasible point was found"
                     raise run.failure(Stop(Status.NUMERICAL_ERROR, reason))
                 raise Ending(Status.UNBOUNDED, proof[1], feasible, proof[0])
+
+
+def _has_run_off(iterate: Iterate, tol: float) -> bool:
+    """Far along a flat direction, the size of their terms excuses rows that contradict."""
+    return iterate.error <= max(NEARLY_SOLVED, tol) and norm_max(iterate.point().x) > RUN_OFF
 
 
 def _far(ray: Floats, size: float | None = None) -> Floats:

@@ -9,7 +9,7 @@ from largeopt.core.jit import EPSILON, Floats
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Residuals
 from largeopt.core.sparse import Matrix
-from largeopt.core.vectors import dot, norm_max
+from largeopt.core.vectors import dot, norm_max, norm_one
 from largeopt.transforms.fixing import has_no_interior
 
 ULPS = 8 * EPSILON
@@ -17,6 +17,7 @@ GAP_WEIGHT = 0.01  # of a general problem's duality gap
 REACH_WEIGHT = 1e-5  # of what doubling x would gain: far out, a tiny slope is still a slope
 MOST_EXCUSED = 1e-2  # of the gradient: huge duals that cancel must not hide all of it
 LARGEST_NOISE = 5e-6  # a larger dual residual is never put down to rounding
+OBJECTIVE_NOISE = 1e-6  # relative: what rounding may do to the objective
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
         sums = pulls + abs(problem.functions.Q).symmetric_times(np.abs(x))
         beyond_rounding = stationarity - stationarity.clip(-ULPS * sums, ULPS * sums)
         gap = abs(row_products.sum()) + abs(products.sum()) + abs(dot(beyond_rounding, x))
+        gap += _lost_to_cancellation(problem, x, gradient, objective)
     else:  # many small products can add up to a poor objective
         gap = GAP_WEIGHT * (row_products.sum() + products.sum())
         gap += REACH_WEIGHT * abs(dot(stationarity, x))
@@ -76,6 +78,13 @@ def measure(problem: Problem, point: Point, tol: float) -> Measured:
         errors = (np.inf, np.inf, np.inf)
     details = (violations, stationarity / dual_size, J)
     return Measured(Point(x, y, z), float(objective), Residuals(*map(float, errors)), *details)
+
+
+def _lost_to_cancellation(problem: Problem, x: Floats, gradient: Floats, objective: float) -> float:
+    """Far along a flat direction, the objective is a difference of huge terms, and so is noise."""
+    unforced = x - np.minimum(np.maximum(0.0, problem.lower), problem.upper)
+    noise = EPSILON * norm_one(gradient * unforced)
+    return max(0.0, noise - OBJECTIVE_NOISE * max(1.0, abs(objective)))
 
 
 def _rounding_noise(problem: Problem, x: Floats, y: Floats, reduced_cost: Floats) -> Floats:

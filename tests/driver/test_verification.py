@@ -33,6 +33,13 @@ def test_huge_duals_that_cancel_do_not_hide_the_gradient():
     assert measure(problem, point, 1e-8).residuals.dual > 1e-8
 
 
+@pytest.mark.parametrize(("lower", "is_optimal"), [(0.0, False), (1e20 / 7, True)])
+def test_an_objective_that_is_all_rounding_is_optimal_only_if_bounds_force_it(lower, is_optimal):
+    problem = lo.LinearProgram([1, -1], [[1, -1]], row_lower=0, lower=lower)
+    point = Point(np.full(2, 1e20 / 7), np.ones(1), np.zeros(2))
+    assert (measure(problem, point, 1e-8).residuals.worst <= 1e-8) == is_optimal
+
+
 @pytest.mark.parametrize("problem", [planted(0, 20, 30)[0], hs71()], ids=["lp", "nlp"])
 def test_a_fault_in_a_transform_cannot_become_optimal(monkeypatch, problem):
     undo = Scaling.undo

@@ -19,6 +19,7 @@ from largeopt.transforms.fixing import restricted_quadratic
 
 CLOSE = 1e-12  # relative: two bounds this near are one
 SMALLEST_PIVOT = 1e-3  # relative to its row: dividing by less would magnify the row's error
+CANCELLED = 1e-13  # relative to the terms of its sum: such a number is a rounded zero
 MOST_SWEEPS = 200
 
 ALIVE, FIXED, SLACK = 0, 1, 2  # a column's state, and for the last two also a kind of record
@@ -238,7 +239,8 @@ def _sweep_columns(
                 if not (abs(low) < np.inf and own_least <= low - most and low - least <= own_most):
                     continue
                 for k in range(start[i], start[i + 1]):
-                    cost[columns[k]] -= dual * values[k]
+                    left = cost[columns[k]] - dual * values[k]
+                    cost[columns[k]] = left * (abs(left) > CANCELLED * abs(dual * values[k]))
                 price[i] += dual
                 own_least, own_most = -np.inf, np.inf
             sides[i, 0], sides[i, 1] = low - own_most, high - own_least

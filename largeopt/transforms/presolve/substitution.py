@@ -14,13 +14,12 @@ from largeopt.core.products import product
 from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
 from largeopt.transforms.base import Transform
-from largeopt.transforms.presolve.removal import CLOSE
+from largeopt.transforms.presolve.removal import CANCELLED, CLOSE
 from largeopt.transforms.presolve.tightening import Tightening
 
 SMALLEST_PIVOT = 0.01  # relative to its row
 MOST_FILL = 0  # entries that one substitution may add
 LEAST_SHARE = 0.005  # of the rows: fewer substitutions do not repay rebuilding the matrix
-CANCELLED = 1e-13  # relative to the terms of its sum: such an entry is a rounded zero
 
 
 def substitute(problem: Problem) -> Transform | None:
@@ -81,9 +80,11 @@ class _Substitution(Transform):
         size = product(abs(others), abs(T), reduced.pattern).values
         reduced.values[np.abs(reduced.values) <= CANCELLED * size] = 0.0
         share = others.times(constant)
+        c = T.transpose_times(data.c)
+        c[np.abs(c) <= CANCELLED * abs(T).transpose_times(np.abs(data.c))] = 0.0
         Q, offset = data.Q.restricted(kept, kept), data.values(constant)[0]
         self.problem = assemble(
-            Quadratic(Q, T.transpose_times(data.c), reduced.without_zeros(), offset),
+            Quadratic(Q, c, reduced.without_zeros(), offset),
             *self.tightening.bounds(kept),
             *(problem.row_lower[~rows] - share, problem.row_upper[~rows] - share),
         )
