@@ -158,3 +158,8 @@ def test_no_scipy_matrix_is_built_in_an_iteration(problem, backend, monkeypatch)
     )
     lo.solve(problem, backend=backend, callback=lambda _: counts.append(len(built)))
     assert len(counts) > 4 and counts[1] == counts[-1]
+
+
+def test_a_problem_large_enough_for_threads_gives_the_same_bits_each_time(backend):
+    first, second = (lo.solve(heating_problem(5000), backend=backend, threads=2) for _ in range(2))
+    assert first.status == "optimal" and first.x.tobytes() == second.x.tobytes()

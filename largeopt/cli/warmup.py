@@ -60,6 +60,7 @@ def warm_up() -> None:
     x = model.variables(100, lower=-1.0, start=0.5)
     model.minimize(np.exp(x.mean()) + np.cos(x).sum())
     model.constrain(x @ x <= 1.0)
+    model.constrain(1e-5 * x[0] == 1e-6)  # the static regularization shows, and is refined away
     lo.solve(model, warm_start=lo.solve(model))
 
     rows: dict[str, Any] = {

@@ -158,6 +158,12 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     event.register("numba:compile", Compilation())
+    with suppress(BrokenPipeError):  # the parent is gone
+        _answer(jobs, answers)
+    os._exit(0)
+
+
+def _answer(jobs: "queue.SimpleQueue[Any]", answers: Any) -> None:
     while job := jobs.get():
         try:
             outcome = job.run(lambda: _send(answers, READ))

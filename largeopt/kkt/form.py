@@ -8,7 +8,7 @@ augmented form. Keeping none gives the normal equations, which are negated to be
 Keeping a few stops dense columns from filling the normal equations.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from largeopt.core.sparse import Matrix, Pattern, inverted, scatter_add
 from largeopt.core.vectors import gathered
 
 
-@dataclass(frozen=True)
-class Elimination:
+class Elimination(NamedTuple):
     """What a solve needs to take the eliminated variables out, and to put them back."""
 
-    columns: Matrix
+    start: Ints  # the eliminated columns of J, by rows
+    columns: Ints
+    values: Floats
     inverse_pivots: Floats
 
 
@@ -46,6 +47,7 @@ class Form:
         ]
         if self.eliminated.size:
             self._jacobian: Matrix | None = None
+            self._work = np.empty(self.eliminated.size)
             self._columns = jacobian.restricted(np.ones(m, bool), eliminate[:n])
             self._pivot_slots = np.where(
                 in_hessian, -1, (np.cumsum(eliminate) - 1)[hessian.rows]
@@ -103,9 +105,10 @@ class Form:
             self._jacobian, self._by_row = jacobian, jacobian.taken(*self._columns)
             self._by_column = self._by_row.transposed()
         by_row, by_column = self._by_row, self._by_column
-        elimination = Elimination(by_row, 1.0 / pivots)
+        rows = (by_row.pattern.indptr, by_row.pattern.indices, by_row.values)
+        elimination = Elimination(*rows, 1.0 / pivots)
         _add_product(
-            *(by_row.pattern.indptr, by_row.pattern.indices, by_row.values, self._position),
+            *(*rows, self._position),
             *(by_column.pattern.indptr, by_column.pattern.indices, by_column.values),
             *(-self.sign * elimination.inverse_pivots, margin, np.zeros(self.size)),
             *(pattern.indptr, pattern.indices, values),
@@ -113,30 +116,61 @@ class Form:
         return values, elimination
 
     def reduce(self, elimination: Elimination, rhs: Floats) -> Floats:
-        reduced, own = gathered(rhs, self.kept), gathered(rhs, self.eliminated)
-        own *= elimination.inverse_pivots
-        reduced[self.first_row :] -= elimination.columns.times(own)
-        return reduced if self.sign > 0 else np.negative(reduced, out=reduced)
+        reduced = np.empty(self.size)
+        _reduce(self.kept, self.eliminated, *elimination, self._work, rhs, self.sign, reduced)
+        return reduced
 
     def expand(self, elimination: Elimination, rhs: Floats, reduced: Floats) -> Floats:
         solution = np.empty(rhs.size)
-        coupling = elimination.columns.transpose_times(reduced[self.first_row :])
-        _expand(
-            self.kept, reduced, self.eliminated, elimination.inverse_pivots, rhs, coupling, solution
-        )
+        _expand(self.kept, self.eliminated, *elimination, self._work, rhs, reduced, solution)
         return solution
+
+
+@kernel
+def _reduce(
+    kept: Ints,
+    eliminated: Ints,
+    start: Ints,
+    columns: Ints,
+    values: Floats,
+    inverse_pivots: Floats,
+    own: Floats,
+    rhs: Floats,
+    sign: float,
+    reduced: Floats,
+) -> None:
+    for k in range(kept.size):
+        reduced[k] = sign * rhs[unsigned(kept[k])]
+    for k in range(eliminated.size):
+        own[k] = rhs[unsigned(eliminated[k])] * inverse_pivots[k]
+    first_row = kept.size - (start.size - 1)
+    for i in range(start.size - 1):
+        total = 0.0
+        for k in range(unsigned(start[i]), unsigned(start[i + 1])):
+            total += values[k] * own[unsigned(columns[k])]
+        reduced[unsigned(first_row + i)] -= sign * total
 
 
 @kernel
 def _expand(
     kept: Ints,
-    reduced: Floats,
     eliminated: Ints,
+    start: Ints,
+    columns: Ints,
+    values: Floats,
     inverse_pivots: Floats,
-    rhs: Floats,
     coupling: Floats,
+    rhs: Floats,
+    reduced: Floats,
     solution: Floats,
 ) -> None:
+    for k in range(coupling.size):
+        coupling[k] = 0.0
+    first_row = kept.size - (start.size - 1)
+    for i in range(start.size - 1):
+        weight = reduced[unsigned(first_row + i)]
+        for k in range(unsigned(start[i]), unsigned(start[i + 1])):
+            coupling[unsigned(columns[k])] += values[k] * weight
     for k in range(kept.size):
         solution[unsigned(kept[k])] = reduced[k]
     for k in range(eliminated.size):

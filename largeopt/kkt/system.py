@@ -68,7 +68,7 @@ class KKTSystem:
         self._regularization = Regularization()
         self._request: Request | None = None
         self._factors = Factors()
-        self._trend = self._stalls = 0
+        self._trend = self._stalls = self._refinements = 0
         self._stalled = self._inertia_unknown = False
 
     @property
@@ -77,7 +77,8 @@ class KKTSystem:
 
     @property
     def steps_per_factorization(self) -> float:
-        return self._factors.steps_per_factorization
+        """Of steps that need as much refinement as the latest did."""
+        return self._factors.steps_per_factorization / (1 + self._refinements)
 
     def memory(self) -> list[float]:
         """What the next factorization takes over from the earlier ones."""
@@ -159,6 +160,7 @@ class KKTSystem:
         """The solves on a convex system's factors are alike, so each tells what the next needs."""
         if not self._convex:
             return
+        self._refinements = refined.steps
         dual, primal = (refined.error * tolerance for tolerance in used)
         self._errors = (np.inf, np.inf) if refined.steps else (dual / size, primal / size)
         if refined.error > 1.0:

@@ -8,6 +8,7 @@ from largeopt.core.sparse import Pattern
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.form import Form
 from largeopt.kkt.planning import Request, cheapest_plan
+from largeopt.kkt.refinement import Equations
 from largeopt.kkt.system import KKTSystem, Resources
 
 
@@ -103,3 +104,21 @@ def test_semidefiniteness(backend, least, expected):
     )
     Q = basis @ np.diag([least, 1, 2, 3, 4, 5]) @ basis.T
     assert is_semidefinite(sparse(np.triu(Q)), resources(backend)) == expected
+
+
+def test_a_singular_matrix_is_shifted_instead_of_giving_an_endless_step(backend):
+    kkt = KKTSystem(resources(backend), convex=False)
+    kkt.factorize(sparse(np.zeros((2, 2))), sparse([[1.0, 4.0]]), np.zeros(2), np.ones(1))
+    dx, _ = kkt.solve(np.array([1.0, 0.0]), np.zeros(1))
+    assert kkt.shift > 0 and np.abs(dx).max() <= 1.01 / kkt.shift
+
+
+def test_factors_that_proved_accurate_are_trusted_only_for_a_rough_answer(monkeypatch):
+    checks, multiply = [], Equations.times
+    monkeypatch.setattr(Equations, "times", lambda *given: checks.append(0) or multiply(*given))
+    kkt, J = KKTSystem(resources("qdldl"), convex=True), np.array([[1.0, 2.0]])
+    kkt.factorize(sparse(np.zeros((2, 2))), sparse(J), np.ones(2), np.zeros(1))
+    for tolerance, is_checked in [(1e-3, True), (1e-3, False), (1e-13, True)]:
+        checks.clear()
+        dx, _ = kkt.solve(np.ones(2), np.ones(1), (tolerance, tolerance))
+        assert bool(checks) == is_checked and abs(J @ dx - 1) <= tolerance

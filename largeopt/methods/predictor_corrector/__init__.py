@@ -29,7 +29,7 @@ class PredictorCorrector(Method):
     """Mehrotra's primal-dual method, for LP and convex QP.
 
     `presolve` removes rows and columns that need no iteration. `correctors` is the most centrality
-    correctors in one iteration; by default it follows from the flops of a factorization.
+    correctors in one iteration; by default it follows from the cost of a factorization in solves.
     """
 
     name = "predictor-corrector"
@@ -58,10 +58,7 @@ class PredictorCorrector(Method):
             point = warm_point(data, bounds, task.warm_start)
         if task.resume:
             point = bounds.restored(task.resume)
-        correctors = (
-            steps.affordable_correctors(kkt) if self.correctors is None else self.correctors
-        )
-        yield from iterates(data, bounds, kkt, point, task.tol, correctors)
+        yield from iterates(data, bounds, kkt, point, task.tol, self.correctors)
 
 
 def convex_system(task: Task, data: Quadratic) -> KKTSystem:
@@ -71,7 +68,12 @@ def convex_system(task: Task, data: Quadratic) -> KKTSystem:
 
 
 def iterates(
-    data: Quadratic, bounds: Bounds, kkt: KKTSystem, point: Variables, tol: float, correctors: int
+    data: Quadratic,
+    bounds: Bounds,
+    kkt: KKTSystem,
+    point: Variables,
+    tol: float,
+    correctors: int | None,
 ) -> Iterator[Iterate]:
     progress, length = Progress(data, bounds), 0.0
     while True:
@@ -81,6 +83,7 @@ def iterates(
         system = NewtonSystem(kkt, bounds, point, data.Q, data.A)
         accuracy = standing.accuracy(tol)
         step = steps.mehrotra_step(system, point, standing.errors, accuracy, standing.least_gap)
-        step = steps.with_correctors(system, point, standing.errors, step, correctors, accuracy)
+        count = steps.affordable_correctors(kkt) if correctors is None else correctors
+        step = steps.with_correctors(system, point, standing.errors, step, count, accuracy)
         primal, dual = steps.lengths(point, step.direction)
         point, length = point.moved(step.direction, primal, dual), min(primal, dual)

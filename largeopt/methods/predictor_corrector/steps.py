@@ -1,8 +1,7 @@
 """The direction of one iteration, and how far to go along it."""
 
+from bisect import bisect_left
 from typing import NamedTuple
-
-import numpy as np
 
 from largeopt.core.jit import Floats, kernel
 from largeopt.core.vectors import dot
@@ -37,7 +36,7 @@ class Step(NamedTuple):
 
 
 def affordable_correctors(kkt: KKTSystem) -> int:
-    return int(np.searchsorted(CORRECTOR_COSTS, kkt.steps_per_factorization))
+    return bisect_left(CORRECTOR_COSTS, kkt.steps_per_factorization)
 
 
 def _step(
@@ -70,7 +69,8 @@ def mehrotra_step(
     centering = min(1.0, gap_after(point.t, dt, affine.primal, point.z, dz, affine.dual) / gap) ** 3
     target = max(centering * gap, min(least_gap, MOST_HELD * gap)) / to_zero.size
     trust = min(1.0, min(affine.primal, affine.dual) / SHORT_AFFINE)
-    return _step(system, point, errors, to_zero + target - trust * dt * dz, target, accuracy)
+    _aim(target, trust, dt, dz, pairing := to_zero)
+    return _step(system, point, errors, pairing, target, accuracy)
 
 
 def with_correctors(
@@ -114,6 +114,12 @@ def lengths(point: Variables, direction: Variables) -> tuple[float, float]:
     primal = shortened(primal, t[blocks_primal], z[blocks_primal] + full_dual * dz[blocks_primal])
     dual = shortened(dual, z[blocks_dual], t[blocks_dual] + full_primal * dt[blocks_dual])
     return primal, dual
+
+
+@kernel
+def _aim(target: float, trust: float, dt: Floats, dz: Floats, pairing: Floats) -> None:
+    for k in range(pairing.size):
+        pairing[k] = pairing[k] + target - trust * dt[k] * dz[k]
 
 
 @kernel
