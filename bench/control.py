@@ -41,7 +41,6 @@ def _measured(problem: str, method: str, size: int) -> dict:
         "iterations": result.iterations,
         "seconds": seconds,
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "timings": result.timings,
     }
 
 

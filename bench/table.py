@@ -56,6 +56,12 @@ def fastest_claim(row: Row) -> float | None:
     return min(claims, default=None)
 
 
+def counts(solver: str, rows: list[Row]) -> tuple[str, int]:
+    """How many of those that it ran are solved, and how many wrong."""
+    verdicts = [row[solver].verdict for row in rows if solver in row]
+    return f"{verdicts.count('solved')} of {len(verdicts)}", verdicts.count("wrong")
+
+
 def shifted_mean(solver: str, rows: list[Row], limit: float) -> float:
     return geometric_mean(_cost(row[solver], limit) + SHIFT for row in rows if solver in row)
 
@@ -66,12 +72,9 @@ def speed_ups(solver: str, rows: list[Row], limit: float) -> list[float]:
 
 def summary(solver: str, rows: list[Row], limit: float) -> str:
     rows = [row for row in rows if solver in row]
-    verdicts = [row[solver].verdict for row in rows]
+    solved, wrong = counts(solver, rows)
     mean = shifted_mean(solver, rows, limit)
-    text = (
-        f"{solver}: {verdicts.count('solved')} of {len(rows)} solved, "
-        f"{verdicts.count('wrong')} wrong, mean of (seconds + {SHIFT}) {mean:.4f}"
-    )
+    text = f"{solver}: {solved} solved, {wrong} wrong, mean of (seconds + {SHIFT}) {mean:.4f}"
     if solver in PEERS:
         return text
     if ratios := speed_ups(solver, rows, limit):

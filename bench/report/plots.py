@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bench import table
-from bench.report.measuring import LARGE, LARGE_LIMIT
-from bench.report.tables import OURS, rows_of
+from bench.report.measuring import LARGE_LIMIT
+from bench.report.tables import OURS, large_rows
 from largeopt.core.display import PHASE_LABELS
 
 
 def draw(parts: dict, path: Path) -> None:
-    rows = {name: row for part in LARGE for name, row in rows_of(parts[part]).items()}
+    rows = large_rows(parts)
     figure = Figure(figsize=(10, 8), layout="constrained")
     speed, phases = figure.subplots(1, 2, sharey=True)
     for place, row in enumerate(rows.values()):

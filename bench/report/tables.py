@@ -17,14 +17,13 @@ def rows_of(part: dict) -> dict[str, table.Row]:
     }
 
 
+def large_rows(parts: dict) -> dict[str, table.Row]:
+    return {name: row for part in LARGE for name, row in rows_of(parts[part]).items()}
+
+
 def _markdown(head: str, lines: Iterable[Iterable[object]]) -> str:
     body = ["| " + " | ".join(map(str, line)) + " |" for line in lines]
     return "\n".join([f"| {head} |", "|" + "---|" * (head.count("|") + 1), *body])
-
-
-def _counts(solver: str, rows: list[table.Row]) -> tuple[str, int]:
-    verdicts = [row[solver].verdict for row in rows if solver in row]
-    return f"{verdicts.count('solved')} of {len(verdicts)}", verdicts.count("wrong")
 
 
 def large(parts: dict) -> str:
@@ -37,14 +36,14 @@ def large(parts: dict) -> str:
         outside = [own["total"] - sum(own[phase] for phase in BACKEND_PHASES) for own in timings]
         shares = (sum(outside) / sum(totals), fmean(map(float.__truediv__, outside, totals)))
         cells = (f"**{speed_up:.2f}**", *(f"{share:.0%}" for share in shares))
-        lines.append([f"`{name}`", *_counts(OURS, rows), *cells])
+        lines.append([f"`{name}`", *table.counts(OURS, rows), *cells])
     head = "set | solved | wrong | speed-up | outside the backend: of all time | mean share"
     return _markdown(head, lines)
 
 
 def losses(parts: dict) -> str:
     lines = []
-    for name, row in (item for part in LARGE for item in rows_of(parts[part]).items()):
+    for name, row in large_rows(parts).items():
         if (best := table.fastest_claim(row)) and best < row[OURS].seconds:
             peer = next(solver for solver, own in row.items() if own.seconds == best)
             lines.append([name, f"{row[OURS].seconds:.2f}", f"`{peer}`", f"{best:.2f}"])
@@ -58,7 +57,7 @@ def standard(parts: dict) -> str:
         means = {solver: table.shifted_mean(solver, rows, STANDARD_LIMIT) for solver in rows[0]}
         for solver in sorted(means, key=means.get):
             shown = f"**{solver}**" if solver == OURS else f"`{solver}`"
-            lines.append([f"`{name}`", shown, *_counts(solver, rows), f"{means[solver]:.4f}"])
+            lines.append([f"`{name}`", shown, *table.counts(solver, rows), f"{means[solver]:.4f}"])
     return _markdown(f"set | solver | solved | wrong | mean of (seconds + {table.SHIFT})", lines)
 
 

@@ -230,8 +230,7 @@ class KKTSystem:
         return negative
 
     def _static(self) -> Floats:
-        static = self._regularization.static * self._signs
-        return static if self._leeway is self._ones else np.multiply(static, self._leeway, static)
+        return self._regularization.static * self._signs * self._leeway
 
     def _refined(self, rhs: Floats, tolerances: Pair) -> Refined:
         def attempt() -> Refined:

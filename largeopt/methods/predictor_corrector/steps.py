@@ -69,7 +69,8 @@ def mehrotra_step(
     centering = min(1.0, gap_after(point.t, dt, affine.primal, point.z, dz, affine.dual) / gap) ** 3
     target = max(centering * gap, min(least_gap, MOST_HELD * gap)) / to_zero.size
     trust = min(1.0, min(affine.primal, affine.dual) / SHORT_AFFINE)
-    _aim(target, trust, dt, dz, pairing := to_zero)
+    pairing = to_zero  # in place: the affine step has no more use for it
+    _aim(target, trust, dt, dz, pairing)
     return _step(system, point, errors, pairing, target, accuracy)
 
 
