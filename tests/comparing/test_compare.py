@@ -25,6 +25,7 @@ def test_all_backends_and_a_missing_one(monkeypatch):
         assert row["fastest"] <= row["seconds"] <= row["slowest"] and row["peak_mb"] > 20
         assert sum(row[phase] for phase in (*PHASES, "other")) == pytest.approx(row["seconds"])
         assert 15 <= row["factor_nonzeros"] <= 21
+    pytest.importorskip("matplotlib")
     assert len(comparison.plot().patches) == 5 * 6
 
 
@@ -58,6 +59,7 @@ def test_bad_options(options, words):
 
 
 def test_the_command_writes_its_three_files(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
     shutil.copy(DATA / "small" / "empty-row.qps", "=$a^$.qps")
     words = ["compare", "=$a^$.qps", str(DATA / "small" / "second-free-row.mps")]
