@@ -1,7 +1,7 @@
 """The tests, in new environments with the lowest versions that pyproject.toml declares.
 
 `bare` has the required packages without MKL, and so is what an ARM laptop gets. `extras` has the
-optional ones, and needs SuiteSparse. Some of those rule out the lowest NumPy, so it is a second run.
+optional ones, and needs SuiteSparse. It is apart because CVXPY rules out the lowest NumPy.
 """
 
 import os
