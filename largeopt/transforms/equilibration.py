@@ -10,10 +10,12 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem
+from largeopt.core.vectors import norm_max
 from largeopt.transforms.scaling import Scaling, power_of_two
 
 PASSES = 8
 LARGEST_SCALE = 1e8
+NOISE = 1e-11  # of 1 and of the largest magnitude: what rounding left of a zero
 
 
 def equilibrate(problem: Problem) -> Scaling:
@@ -44,8 +46,9 @@ def _limited(scales: Floats) -> Floats:
 
 
 def _typical(values: Floats) -> float:
-    """A power of two near the middle of the magnitudes that are neither zero nor infinite."""
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    """A power of two near the middle of the magnitudes that are neither noise nor infinite."""
+    sizes = np.abs(values[np.isfinite(values)])
+    sizes = sizes[sizes > NOISE * min(1.0, norm_max(sizes))]
     if not sizes.size:
         return 1.0
     middle = np.partition(sizes, sizes.size // 2)[sizes.size // 2]
