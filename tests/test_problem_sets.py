@@ -40,7 +40,7 @@ def test_whole_sets(problems, name):
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"netlib/{stem}.mps.gz" for stem in ("afiro", "25fv47", "israel", "perold")),
+        *(f"netlib/{stem}.mps.gz" for stem in ("afiro", "25fv47", "greenbea", "israel", "perold")),
         *(f"maros-meszaros/{stem}.qps.gz" for stem in ("aug3dcqp", "qpilotno")),
         *(f"cute/{stem}.nl.gz" for stem in ("airport", "catena", "hs106")),
     ],

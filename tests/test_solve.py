@@ -163,3 +163,17 @@ def test_no_scipy_matrix_is_built_in_an_iteration(problem, backend, monkeypatch)
 def test_a_problem_large_enough_for_threads_gives_the_same_bits_each_time(backend):
     first, second = (lo.solve(heating_problem(5000), backend=backend, threads=2) for _ in range(2))
     assert first.status == "optimal" and first.x.tobytes() == second.x.tobytes()
+
+
+def test_rounded_zeros_on_the_right_cost_no_iterations():
+    random = np.random.default_rng(0)
+    A = sp.random(60, 120, 0.08, random_state=0) - sp.random(60, 120, 0.08, random_state=1)
+    A, c = sp.vstack([A, np.ones((1, 120))]), random.normal(size=120)
+    clean, noisy = (
+        lo.solve(
+            lo.LinearProgram(c, A, row_upper=np.append(noise * random.random(60), 1e4), lower=0)
+        )
+        for noise in (0.0, 1e-15)
+    )
+    assert clean.status == noisy.status == "optimal"
+    assert noisy.iterations <= clean.iterations + 1

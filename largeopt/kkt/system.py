@@ -7,6 +7,7 @@ When refinement stalls, the system escalates: it moves the static regularization
 the normal equations for the augmented form.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -242,24 +243,36 @@ class KKTSystem:
         best = attempt()
         if not best.steps or best.error == np.inf or self._stalled:
             return best
-        regularization, towards = self._regularization, self._blame(best)
+        towards = self._blame(best)
         if best.steps >= MANY_STEPS and best.error <= STALLED:
             self._trend = towards
-        while best.error > STALLED and regularization.move_static(towards):
-            level = regularization.level - towards
-            try:
-                sound = self._is_sound(self._factorize_once())
-            except LinAlgError:
-                sound = False
-            if sound and (refined := attempt()).error < WORTHWHILE * best.error:
-                best = refined
-                continue
-            regularization.level = level
-            self._regularize()
-            break
+        best = self._at_best_level(attempt, best, towards)
+        if self._convex and towards > 0:
+            best = self._at_best_level(attempt, best, -1)
         self._stalled = best.error > STALLED
         if self._stalled and self._stalls + 1 >= MOST_STALLS and self._harden():
             best = min(best, attempt(), key=lambda refined: refined.error)
+        return best
+
+    def _at_best_level(self, attempt: Callable[[], Refined], best: Refined, by: int) -> Refined:
+        """Move the static regularization for as long as that helps a stalled solve.
+
+        Along a nearly flat direction of a convex problem, it holds the step back until it is less
+        than the curvature. No level on the way down to there does any better, so all are tried.
+        """
+        regularization, level = self._regularization, self._regularization.level
+        while best.error > STALLED and regularization.move_static(by):
+            try:
+                sound = self._is_sound(self._factorize_once())
+            except LinAlgError:
+                break
+            if sound and (refined := attempt()).error < WORTHWHILE * best.error:
+                best, level = refined, regularization.level
+            elif by > 0 or not self._convex:
+                break
+        if regularization.level != level:
+            regularization.level = level
+            self._regularize()
         return best
 
     def _harden(self) -> bool:

@@ -81,6 +81,19 @@ def test_refinement_sees_through_a_regularization_larger_than_the_data(backend):
     assert solved(backend, W, J, np.zeros(3), np.zeros(1), False, rhs)[0].shift == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_step_along_a_nearly_flat_direction(backend, seed):
+    random = np.random.default_rng(seed)
+    J = random.integers(-3, 4, (20, 40)).astype(float)
+    J[:, 20:30] = -J[:, 30:]  # so these pairs can grow together, held by nothing but sigma
+    sigma = np.concatenate([np.ones(20), 10 ** random.uniform(-13, -11, 20)])
+    kkt = KKTSystem(resources(backend), convex=True)
+    kkt.recall(0.0, 2, 0)
+    kkt.factorize(sparse(np.zeros((40, 40))), sparse(J), sigma, np.zeros(20))
+    dx = kkt.solve(np.repeat([0.0, 1e-6], 20), np.zeros(20), (1e-9, 1e-12))[0]
+    np.testing.assert_allclose(dx[20:30], 2e-6 / (sigma[20:30] + sigma[30:]), rtol=0.05)
+
+
 def test_a_dense_column_does_not_fill_the_matrix():
     rows = np.arange(2000)
     J = Pattern.of_entries((2000, 2001), np.r_[rows, rows], np.r_[rows, np.full(2000, 2000)])[0]
