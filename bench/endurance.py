@@ -2,6 +2,7 @@
 
 import gc
 import time
+from statistics import median
 
 import click
 import psutil
@@ -13,7 +14,7 @@ from largeopt.backends.registry import BUILT_IN
 from largeopt.cli.demo import heating_problem
 from largeopt.cli.warmup import warm_up
 
-LIMITS = (0.0, 0.1, 0.3, 1.0, 2.0)
+LIMITS = [tenths / 10 for tenths in range(21)]
 
 
 def memory_over(solves: int, backend: str) -> list[float]:
@@ -35,11 +36,13 @@ def overshoots(problem: lo.LinearProgram) -> str:
         start = time.perf_counter()
         result = lo.solve(problem, time_limit=limit)
         if result.status == "time_limit":
-            late.append(f"{time.perf_counter() - start - limit:.2f}")
-    result = lo.solve(problem, max_iter=3)
-    analysis, factorization = result.timings["analyze"], result.timings["factorize"] / 4
+            late.append(time.perf_counter() - start - limit)
+    result = lo.solve(problem, max_iter=10)
+    iteration = (result.history[-1].seconds - result.history[0].seconds) / result.iterations
+    factorization = result.timings["factorize"] / (result.iterations + 1)
     return (
-        f"late by {', '.join(late)} s; analysis {analysis:.2f}, a factorization {factorization:.2f}"
+        f"late by {median(late):.2f} s in the median and {max(late):.2f} at most; "
+        f"a factorization takes {factorization:.2f} and an iteration {iteration:.2f}"
     )
 
 

@@ -1,6 +1,6 @@
 """What a backend must do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
@@ -24,6 +24,7 @@ class Structure:
     definite: bool = False  # every matrix to come should be positive definite
     needs_inertia: bool = True  # if not, `factorize` may spare the work and return None
     threads: int = 1
+    _seconds_left: float = field(default=float("inf"), init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -37,6 +38,10 @@ class Structure:
         """The whole matrix as a SciPy CSC matrix."""
         whole, source = self._pattern.mirrored
         return sp.csc_matrix((values[source], whole.indices, whole.indptr), whole.shape)
+
+    def _allow(self, seconds: float) -> None:
+        """The time that the solve has left when the analysis begins."""
+        object.__setattr__(self, "_seconds_left", seconds)
 
     @cached_property
     def _pattern(self) -> Pattern:

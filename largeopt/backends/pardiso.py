@@ -33,6 +33,7 @@ RETURN_ORDER = 2
 MERGED_SUPERNODES = 10  # added to METIS, from MKL 2026 on: up to 3 times faster, for 7% more fill
 DISSECTION_FLOPS = 5000.0  # for each entry of the matrix: from here on METIS can repay its time
 DISSECTION_GAIN = 0.9  # of minimum degree's flops
+DISSECTION_ENTRY, DISSECTION_ROW = 4e-7, 4e-6  # seconds, roughly
 BUNCH_KAUFMAN_UNREFINED = 3  # the KKT layer refines
 # "Tiny" is relative to the largest entry, and an interior point's diagonal spans 40 digits.
 NEVER_TINY = 100
@@ -112,6 +113,9 @@ class _Handle:
 def _best_order(structure: Structure) -> Ints:
     ordering = structure._ordering
     if ordering.flops <= DISSECTION_FLOPS * ordering.entries:
+        return ordering.order
+    seconds = DISSECTION_ENTRY * ordering.entries + DISSECTION_ROW * structure.size
+    if seconds > structure._seconds_left:  # METIS cannot be stopped, and would use up all the time
         return ordering.order
     dissection = _Handle(structure, None)
     try:

@@ -47,6 +47,10 @@ class Clock:
     def seconds(self) -> float:
         return perf_counter() - self._started
 
+    @property
+    def seconds_left(self) -> float:
+        return self._limit - self.seconds
+
     def interrupt(self, signal: str) -> None:
         """Stop at the next check."""
         self._signal = signal

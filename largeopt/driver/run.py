@@ -223,6 +223,7 @@ class Run:
             ending = cause
         elif isinstance(cause, OutOfTime):
             ending = Ending(Status.TIME_LIMIT, f"stopped after {self.options.time_limit:g} seconds")
+            del self._candidates[1:]  # each takes as long to measure as an iteration
         else:
             ending = Ending(Status.INTERRUPTED, f"stopped by {str(cause) or 'the keyboard'}")
         try:

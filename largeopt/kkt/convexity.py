@@ -29,6 +29,6 @@ def is_semidefinite(upper: Matrix, resources: Resources) -> bool:
     )
     values, _ = chosen.form.assemble(block, no_rows, np.full(scale.size, SLACK), 0.0)
     try:
-        return chosen.analyze().factorize(values) == 0
+        return chosen.analyze(resources.clock).factorize(values) == 0
     except LinAlgError:
         return False

@@ -54,6 +54,7 @@ class Planned(Factors):
                 raise self._plan.no_room() from error
 
     def solve(self, rhs: Floats) -> Floats:
+        self._clock.check()
         form, elimination = self._plan.form, self._elimination
         reduced = form.reduce(elimination, rhs) if elimination else form.sign * rhs
         with self._clock("solve"):

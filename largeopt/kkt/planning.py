@@ -60,10 +60,12 @@ class Plan:
                 return BUILT_IN["cholmod"]
         return BUILT_IN["qdldl"]
 
-    def analyze(self) -> Factorization:
+    def analyze(self, clock: Clock) -> Factorization:
         try:
             if isinstance(self.backend, BuiltIn):  # PARDISO can crash when it is refused memory
                 np.empty(int(LEAST_FILL * self.structure._ordering.nonzeros))
+            clock.check()
+            self.structure._allow(clock.seconds_left)
             return self.backend.analyze(self.structure)
         except MemoryError as error:
             raise self.no_room() from error
@@ -108,6 +110,7 @@ def cheapest_plan(request: Request, clock: Clock) -> Plan:
     eliminate = _may_eliminate(request.hessian, lengths)
     free = eliminate & (False if request.free is None else request.free)
     best = Plan(request, eliminate & ~free)
+    clock.check()
     if best.cost <= NEGLIGIBLE:
         return best
     clock.check()
@@ -115,6 +118,7 @@ def cheapest_plan(request: Request, clock: Clock) -> Plan:
         best = min(best, Plan(request, eliminate), key=lambda plan: plan.cost)
     if np.square(lengths[eliminate]).sum() > SHORT_COLUMNS * lengths[eliminate].sum():
         augmented = augmented_plan(request)
+        clock.check()
         if NORMAL_PREFERENCE * augmented.cost < best.cost:
             return augmented
     return best

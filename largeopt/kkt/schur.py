@@ -15,6 +15,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from largeopt.backends.base import Backend, Structure
+from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats, Ints, Mask
 from largeopt.core.sparse import Matrix, Pattern
 from largeopt.kkt.partition import block_labels
@@ -33,7 +34,7 @@ class Block:
         self._entries = source[entries]
         no_rows = Pattern.empty(0, interior.shape[0])
         plan = augmented_plan(Request(interior, no_rows, False, backend, threads, any_inertia=True))
-        self.backend_name, self._factors = plan.backend.name, plan.analyze()
+        self.backend_name, self._factors = plan.backend.name, plan.analyze(Clock())
 
     def factorize(self, values: Floats, schur: Floats) -> int | None:
         """It takes its share out of `schur`, and counts its own negative eigenvalues."""

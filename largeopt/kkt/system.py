@@ -175,13 +175,14 @@ class KKTSystem:
         if isinstance(jacobian, Distant):
             self._factors = jacobian.factors(self._clock)
             return
+        self._clock.check()
         with self._clock("analyze"):
             kept = self._resources.analyses and self._resources.analyses.take(request)
             self._adopt(*(kept or (cheapest_plan(request, self._clock), None)))
 
     def _adopt(self, plan: Plan, inner: Factorization | None = None) -> None:
         self._clock.check()
-        inner = plan.analyze() if inner is None else inner
+        inner = plan.analyze(self._clock) if inner is None else inner
         if self._resources.analyses:
             self._resources.analyses.keep((plan, inner))
         self._factors = Planned(plan, inner, self._clock)
