@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from largeopt.core.errors import FormatError
+from largeopt.core.files import read_whole
 from largeopt.core.jit import Floats
 
 ABOUT = "about.json"
@@ -36,14 +37,13 @@ def opened(
     path: Path, kind: str, version: int
 ) -> Iterator[tuple[dict[str, Any], dict[str, Floats]]]:
     """Whatever goes wrong while the caller takes the contents apart is put down to damage."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise FormatError(f"{path}: {error.strerror or error}") from None
+    content = read_whole(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > len(content):
-                raise ValueError("it unpacks to more than its size")
+                raise ValueError(
+                    "it unpacks to more than its size; if it was zipped anew, store it uncompressed"
+                )
             about = json.loads(archive.read(ABOUT))
             if about["format"] != f"largeopt {kind}":
                 raise FormatError(f"{path} is not a {kind}, but a {about['format']!r}")

@@ -13,7 +13,16 @@ from largeopt.core.errors import FormatError
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise FormatError(f"path must be a str or a Path, not {type(path).__name__}")
+    if "\0" in os.fspath(path):
+        raise FormatError(f"the path {path!r} holds a null character")
     return Path(path)
+
+
+def read_whole(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FormatError(f"{path}: {error.strerror or error}") from None
 
 
 def require_writable(path: Path) -> None:

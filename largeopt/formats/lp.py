@@ -45,6 +45,7 @@ RELATIONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "="
 MIRRORED = {"<": ">", ">": "<", "=": "="}
 INFINITIES = ("inf", "infinity")
 SYMBOLS = frozenset("+-*/^<>=:[],.")
+DASHES = "\N{HYPHEN}\N{NON-BREAKING HYPHEN}\N{FIGURE DASH}\N{EN DASH}\N{EM DASH}"
 END = ""
 
 
@@ -62,11 +63,21 @@ def _is_name(word: str) -> bool:
     return bool(word) and word[0] not in SYMBOLS and not _is_number(word)
 
 
+def _doubt_about(name: str) -> str:
+    """The format allows these names, but they are far more often a slip."""
+    if name.endswith(";"):
+        return "lines end without a semicolon"
+    if name.count("(") != name.count(")"):
+        return "parentheses do not group terms"
+    return "write a minus as -" if name[0] in DASHES else ""
+
+
 class _Reader:
     def __init__(self, file: str, text: str) -> None:
         self._file, self._text = file, text
         self._columns: dict[str, int] = {}
-        self._rows: dict[str, tuple[float, float]] = {}
+        self._rows: list[tuple[float, float]] = []
+        self._labelled: dict[str, int] = {}
         self._entries: list[tuple[int, int, float]] = []  # row -1 is the objective
         self._squares: list[tuple[int, int, float]] = []
         self._lower: dict[int, float] = {}
@@ -189,6 +200,8 @@ class _Reader:
         if word not in self._columns:
             if not _is_name(word) or word.lower() in (*INFINITIES, "nan"):
                 raise self._expected("a variable")
+            if doubt := _doubt_about(word):
+                raise self._error(f"{quoted(word)} is not taken as a variable: {doubt}")
             self._columns[word] = len(self._columns)
         self._at += 1
         return self._columns[word]
@@ -240,11 +253,11 @@ class _Reader:
 
     def _row(self) -> None:
         name = self._label()
-        if name in self._rows:
+        if name in self._labelled:
             self._at -= 2
             raise self._error(f"row {quoted(name)} is declared twice")
-        if name is None:
-            name = f"row[{len(self._rows)}]"
+        if name is not None:
+            self._labelled[name] = len(self._rows)
         limits = []
         if self._starts_with_constant():
             value = self._constant()
@@ -254,7 +267,7 @@ class _Reader:
             limits.append((self._relation(), self._constant()))
         lower = max((value for relation, value in limits if relation != "<"), default=-inf)
         upper = min((value for relation, value in limits if relation != ">"), default=inf)
-        self._rows[name] = (lower - constant, upper - constant)
+        self._rows.append((lower - constant, upper - constant))
 
     def _bound(self) -> None:
         limits = []
@@ -279,6 +292,15 @@ class _Reader:
             self._lower[column] = max(0.0, self._lower.get(column, 0.0))
             self._upper[column] = min(1.0, self._upper.get(column, 1.0))
 
+    def _row_names(self) -> list[str]:
+        names = {row: name for name, row in self._labelled.items()}
+        for row in range(len(self._rows)):
+            if row not in names:
+                names[row] = f"row[{row}]"
+                while names[row] in self._labelled:
+                    names[row] += "_"
+        return [names[row] for row in range(len(self._rows))]
+
     def _assembled(self) -> Problem:
         m, n = len(self._rows), len(self._columns)
         row, column, value = np.array(self._entries, float).reshape(-1, 3).T.copy()
@@ -288,12 +310,12 @@ class _Reader:
         lower, upper = np.zeros(n), np.full(n, inf)
         lower[list(self._lower)] = list(self._lower.values())
         upper[list(self._upper)] = list(self._upper.values())
-        sides = np.array(list(self._rows.values()), float).reshape(-1, 2).T.copy()
+        sides = np.array(self._rows, float).reshape(-1, 2).T.copy()
         return assemble(
             Quadratic(Q.without_zeros(), c, A.without_zeros(), self._offset),
             *map(with_infinities, (lower, upper, *sides)),
             maximize=self._maximize,
             variable_names=list(self._columns),
-            row_names=list(self._rows),
+            row_names=self._row_names(),
             integers=np.array(sorted(self._integers), int),
         )

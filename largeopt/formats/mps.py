@@ -12,6 +12,7 @@ from largeopt.formats.tokens import NO_COMMENT, LineError, NameTable, Tokens, qu
 
 SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
+PULP_MAXIMIZES = b"*SENSE:MAXIMIZE"  # a comment that opens the file
 BOUNDS_WITH_VALUE = (b"UP", b"LO", b"FX", b"LI", b"UI")
 BOUNDS_WITHOUT_VALUE = (b"FR", b"MI", b"PL", b"BV")
 NO_LINES = Section(0, 0, np.zeros(0, np.int64), np.zeros(0, np.int64))
@@ -87,8 +88,9 @@ class _Reader:
             stray = name.first[int(name.arguments == 0)]
             raise self.tokens.error(stray, f"expected ROWS, not {quoted(self.tokens.word(stray))}")
         word = self._argument("OBJSENSE", "OBJSENS")
-        sense = "MIN" if word is None else self.tokens.word(word).upper()
-        if word is not None and sense not in SENSES:
+        if word is None:
+            return self.tokens.text[: len(PULP_MAXIMIZES)].tobytes().upper() == PULP_MAXIMIZES
+        if (sense := self.tokens.word(word).upper()) not in SENSES:
             raise self.tokens.error(word, f"OBJSENSE must be MIN or MAX, not {quoted(sense)}")
         return SENSES[sense]
 
@@ -233,6 +235,9 @@ class _Reader:
                 words, mirrored, "QUADOBJ holds one half of Q, but has both of this entry"
             )
         elif name == "QMATRIX" or mirrored.any():
+            alone = (values != 0) & ~np.isin(j * n + i, i * n + j)
+            cause = f"{name} holds both halves of Q, but only one of this entry; QUADOBJ takes one"
+            tokens.refuse(words, alone, cause)
             values = np.where(i == j, values, values / 2)
         return Matrix.of_entries((n, n), low, high, values).without_zeros()
 

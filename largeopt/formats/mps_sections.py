@@ -70,6 +70,11 @@ def find_sections(tokens: Tokens) -> dict[str, Section]:
             raise tokens.error(first[starts[-1]], f"there is no {needed} section")
     after = lines[known & (lines > starts[-1]) & (keywords != b"ENDATA") & (count[lines] == 1)]
     tokens.refuse(first[after], after > 0, "section {} comes after ENDATA")
+    later = np.arange(starts[-1] + 1, first.size)
+    later = later[~at_margin[later] & (count[later] >= 3)]
+    last = first[later] + count[later] - 1
+    is_data = ~np.isnan(tokens.numbers_or_nan(tokens.start[last], tokens.end[last]))
+    tokens.refuse(first[later], is_data, "a line of data comes after ENDATA")
 
     sections = {}
     for (keyword, line), stop in zip(headers.items(), starts[1:], strict=False):

@@ -12,8 +12,6 @@ from largeopt.formats.lp import read_lp
 from largeopt.formats.mps import read_mps
 from largeopt.formats.nl import read_nl
 
-DOS_END = b"\x1a"  # a binary .nl file may end with this byte too
-
 Reader = Callable[[str, bytes], Problem]
 READERS: dict[str, Reader] = {".mps": read_mps, ".qps": read_mps, ".lp": read_lp, ".nl": read_nl}
 OPENINGS = (  # for a file whose name does not tell
@@ -33,4 +31,5 @@ def read(path: str | os.PathLike[str]) -> Problem:
     reader = reader or next((found for opening, found in OPENINGS if opening.match(content)), None)
     if reader is None:
         raise FormatError(f"{file}, line 1: this is not an {', '.join(READERS)} file")
-    return reader(str(file), content if reader is read_nl else content.rstrip(DOS_END))
+    may_be_binary = reader is read_nl
+    return reader(str(file), content if may_be_binary else source.as_typed(content))

@@ -5,13 +5,14 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from largeopt.core.errors import FormatError
-from largeopt.core.files import write_whole
+from largeopt.core.files import read_whole, write_whole
 
 PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 SIGNATURES = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ\x00": ".xz"}
@@ -27,6 +28,15 @@ MARKS = (  # UTF-32's marks begin like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+DOS_END = b"\x1a"
+# What pasting from a page or a word processor leaves, in UTF-8.
+PASTED = {
+    **{chr(code).encode(): b" " for code in (0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000)},
+    **{chr(code).encode(): b"" for code in (0x200B, 0x2060, 0xFEFF)},  # of no width
+    "\N{MINUS SIGN}".encode(): b"-",
+}
+LATIN_NO_BREAK_SPACE = re.compile(rb"\xa0(?<![\x80-\xff]\xa0)\xa0*")  # no part of a UTF-8 character
+
 
 def unpacked_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in PACKERS else path
@@ -34,10 +44,7 @@ def unpacked_name(path: Path) -> Path:
 
 def load(path: Path) -> bytes:
     """Unpacked, with any wide encoding turned into UTF-8."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise FormatError(f"{path}: {error.strerror or error}") from None
+    content = read_whole(path)
     for signature, suffix in SIGNATURES.items():
         if content.startswith(signature):
             content = _unpacked(path, content, suffix)
@@ -85,6 +92,16 @@ def _wide_encoding(content: bytes) -> str | None:
     if zeros == [False, True, False, True]:
         return "utf-16-le"
     return "utf-16-be" if zeros == [True, False, True, False] else None
+
+
+def as_typed(content: bytes) -> bytes:
+    """A text with the spaces and minus signs that it seems to have. The others would join names."""
+    content = content.rstrip(DOS_END)
+    if content.isascii():
+        return content
+    for pasted, typed in PASTED.items():
+        content = content.replace(pasted, typed)
+    return LATIN_NO_BREAK_SPACE.sub(lambda spaces: b" " * len(spaces[0]), content)
 
 
 def decoded(raw: bytes) -> str:

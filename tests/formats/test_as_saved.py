@@ -37,3 +37,25 @@ def test_the_clean_files_problem(file_with, suffix, way):
     for name in (f"a{suffix}", f"B{suffix.upper()}", "plain", f"c{suffix}.txt"):
         saved = file_with(name, WAYS[way](CLEAN[suffix], COMMENTS[suffix]))
         np.testing.assert_array_equal(numbers(lo.read(saved)), clean)
+
+
+@pytest.mark.parametrize(
+    ("typed", "pasted", "encoding"),
+    [
+        (" ", "\N{NO-BREAK SPACE}", "utf-8"),
+        (" ", "\N{NO-BREAK SPACE}", "latin-1"),
+        (" ", "\N{ZERO WIDTH SPACE}\N{THIN SPACE}", "utf-16"),
+        ("-", "\N{MINUS SIGN}", "utf-8"),
+    ],
+)
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+def test_pasted_characters(file_with, suffix, typed, pasted, encoding):
+    clean = lo.read(file_with(f"clean{suffix}", CLEAN[suffix]))
+    saved = lo.read(file_with(f"a{suffix}", CLEAN[suffix].replace(typed, pasted).encode(encoding)))
+    np.testing.assert_array_equal(numbers(saved), numbers(clean))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_a_letter_that_shares_a_byte_with_the_no_break_space_stays(file_with, encoding):
+    problem = lo.read(file_with("a.lp", "min voilà + y\nend".encode(encoding)))
+    assert list(problem.variable_names) == ["voilà", "y"]

@@ -69,6 +69,9 @@ def test_every_section(file_with):
         ("x + x - 2", "1,5 x", "line 6: .* decimal point"),
         ("x + x - 2", "[ x ^ 2 ]", "line 6: quadratic rows"),
         ("x + x - 2", "v = 1 -> x", "line 6: indicator"),
+        ("x + x - 2", "2 (x + z)", "line 6: .* parentheses"),
+        ("x + x - 2", "\N{EN DASH}x", "line 6: .* write a minus"),
+        ("- z + 4", "- z;", "line 3: .* semicolon"),
         (">= 3", ">= z", "line 6: expected a number"),
         ("same:", "first:", "line 9: row 'first' is declared twice"),
         ("Generals", "Semi-Continuous", "line 16: section Semi-Continuous"),
@@ -78,6 +81,12 @@ def test_every_section(file_with):
 def test_a_fault_is_given_with_its_line(file_with, old, new, message):
     with pytest.raises(lo.LargeoptError, match=rf"a\.lp, {message}"):
         lo.read(file_with("a.lp", FULL.replace(old, new)))
+
+
+@pytest.mark.parametrize("rows", ["row[1]: x >= 4\n x >= 1", "x >= 4\n row[0]: x >= 1"])
+def test_a_label_may_look_like_the_name_of_a_row_without_one(file_with, rows):
+    problem = lo.read(file_with("a.lp", f"min x\nst\n {rows}\nend"))
+    assert problem.row_lower.tolist() == [4, 1] and len(set(problem.row_names)) == 2
 
 
 @given(st.integers(0, 10**6), st.sampled_from([" ", "", "\n "]))

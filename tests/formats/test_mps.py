@@ -145,6 +145,8 @@ ENDATA
         (" FR bnd d", " FR bnd z", "line 37: column 'z' is not declared"),
         (" FR bnd d", " SC bnd d 4", "line 37: .* semi-continuous"),
         (" a b 1", " a b 1\n b a 1", "line 48: QUADOBJ holds one half"),
+        ("QUADOBJ", "QMATRIX", "line 47: QMATRIX holds both halves"),
+        ("ENDATA\n", "ENDATA\n b b 1\n", "line 49: a line of data comes after"),
         ("QUADOBJ", "SOS", "line 45: section SOS"),
         ("QUADOBJ", "CSECTION k 0.0 QUAD", "line 45: section CSECTION: cones"),
         ("QUADOBJ", "QCMATRIX below", "line 45: section QCMATRIX"),
@@ -156,6 +158,12 @@ ENDATA
 def test_a_fault_is_given_with_its_line(file_with, old, new, message):
     with pytest.raises(lo.LargeoptError, match=rf"a\.mps, {message}"):
         lo.read(file_with("a.mps", FULL.replace(old, new)))
+
+
+@pytest.mark.parametrize("sense", ["Maximize", "Minimize"])
+def test_pulp_gives_the_sense_in_a_comment(file_with, sense):
+    text = f"*SENSE:{sense}\nNAME a\nROWS\n N gain\nCOLUMNS\n x gain 1\nENDATA\n"
+    assert lo.read(file_with("a.mps", text)).maximize == (sense == "Maximize")
 
 
 def test_files_that_cannot_be_opened(file_with, tmp_path):
