@@ -12,6 +12,7 @@ import os
 import re
 from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 from largeopt.cluster.jobs import CRASH, Job, Outcome
 from largeopt.core.errors import FormatError
@@ -45,7 +46,8 @@ class Folder:
         try:
             record = json.loads(path.read_bytes())
             newer = record["format_version"] > VERSION
-            whole = {"file", "status", "message", "result", "input", "options"} <= record.keys()
+            texts = [record.get(name) for name in ("file", "status", "message", "result", "input")]
+            whole = "options" in record and all(isinstance(text, str) for text in texts)
         except (OSError, ValueError, KeyError, TypeError):
             return None
         if newer:
@@ -59,7 +61,7 @@ class Folder:
         record = self._read(self._path / "records" / f"{self._name(job.file)}.json")
         if not (record and digest and (record["input"], record["options"]) == (digest, options)):
             return None
-        has_result = not record["result"] or (self._path / record["result"]).is_file()
+        has_result = not record["result"] or is_zipfile(self._path / record["result"])
         return record["status"] if has_result and record["status"] != CRASH else None
 
     def store(self, job: Job, given: str, digest: str, options: Any, outcome: Outcome) -> None:
@@ -81,7 +83,7 @@ class Folder:
                 if self._known.get(entry.name, (None,))[0] != stamp:
                     self._known[entry.name] = stamp, self._read(Path(entry.path))
         found = [record for _, record in self._known.values() if record]
-        return sorted(found, key=lambda record: (str(record["file"]), str(record["result"])))
+        return sorted(found, key=lambda record: (record["file"], record["result"]))
 
     def summarize(self) -> None:
         """It looks again after writing, in case it overwrote another process's newer summary."""
@@ -91,7 +93,7 @@ class Folder:
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(COLUMNS + COLUMNS_OF_TEXT)
             for record in records:
-                texts = {name: cell(str(record[name])) for name in ("file", *COLUMNS_OF_TEXT)}
+                texts = {name: cell(record[name]) for name in ("file", *COLUMNS_OF_TEXT)}
                 writer.writerow(
                     (record | texts).get(name, "") for name in COLUMNS + COLUMNS_OF_TEXT
                 )

@@ -16,11 +16,13 @@ ASYMMETRY = 1e-9  # relative; leaves room for the rounding in a product such as 
 def real_array(name: str, value: Any) -> Floats:
     """A new C-ordered float array."""
     try:
+        if np.ma.is_masked(value):
+            raise TypeError("it has masked entries")
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
         if array.dtype.kind not in "biufO" or value is None:
             raise TypeError(f"it holds {'None' if value is None else array.dtype}")
         return np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ProblemError(f"{name} must be an array of real numbers: {error}") from None
 
 
@@ -68,7 +70,10 @@ def spread(name: str, array: Floats, size: int, items: str) -> Floats:
 
 def bound_array(name: str, value: Any, absent: float) -> Floats:
     """Bounds of any shape, with true infinities. `None` stands for `absent`."""
-    if isinstance(value, list | tuple) and any(entry is None for entry in value):
+    holds_objects = isinstance(value, list | tuple) or (
+        getattr(value, "dtype", None) == np.dtype(object) and np.ndim(value) == 1
+    )
+    if holds_objects and any(entry is None for entry in value):
         value = [absent if entry is None else entry for entry in value]
     array = real_array(name, absent if value is None else value)
     refuse(name, array, np.isnan(array))
@@ -82,6 +87,8 @@ def with_infinities(bounds: Floats) -> Floats:
 def any_matrix(name: str, value: Any) -> Matrix:
     """A dense or SciPy sparse matrix. A vector is one row, and duplicates are summed."""
     if sp.issparse(value):
+        if value.ndim > 2:
+            raise ProblemError(f"{name} must be a matrix, but has shape {value.shape}")
         entries = value.tocoo()
         values, shape = real_array(name, entries.data), entries.shape
         rows, columns = entries.row, entries.col

@@ -172,11 +172,11 @@ class Result:
 
     @cached_property
     def _variable_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.variable_names)}
+        return _indexed(self.variable_names)
 
     @cached_property
     def _row_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.row_names)}
+        return _indexed(self.row_names)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_sensitivity": None}
@@ -197,7 +197,17 @@ class Result:
         )
 
 
+def _indexed(names: Sequence[str]) -> dict[str, int]:
+    """A name that is used twice gets -1."""
+    index: dict[str, int] = {}
+    for place, name in enumerate(names):
+        index[name] = -1 if name in index else place
+    return index
+
+
 def _find(kind: str, name: str, index: dict[str, int]) -> int:
     if name not in index:
         raise ProblemError(f"there is no {kind} named {name!r}")
+    if index[name] < 0:
+        raise ProblemError(f"more than one {kind} is named {name!r}")
     return index[name]

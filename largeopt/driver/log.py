@@ -18,8 +18,12 @@ class Log:
         self._lines = 0
 
     def say(self, text: str) -> None:
-        if self._verbose:
+        if not self._verbose:
+            return
+        try:
             print(text, flush=True)
+        except UnicodeEncodeError:
+            print(text.encode("ascii", "backslashreplace").decode(), flush=True)
 
     def heading(self, text: str) -> None:
         self._lines = 0

@@ -110,6 +110,8 @@ class Expression(_NumPyAware):
         axes = dimensions if axis is None else dimensions[np.atleast_1d(axis)]
         nodes = np.moveaxis(self._nodes, list(axes), range(-axes.size, 0))
         shape, length = nodes.shape[: self.ndim - axes.size], prod(self.shape[k] for k in axes)
+        if mean and not length:
+            raise ProblemError("an empty expression has no mean")
         weight = 1 / length if mean else 1.0
         sums = self._builder.sums(length * np.arange(prod(shape) + 1), nodes.ravel(), weight)
         result = sums.reshape(shape)

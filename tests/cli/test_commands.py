@@ -87,3 +87,11 @@ def test_backends_says_how_to_get_a_missing_one(monkeypatch):
         "qdldl",
     ]
     assert any("pip install pypardiso" in line for line in lines)
+
+
+def test_a_name_that_the_terminal_cannot_show(tmp_path, monkeypatch):
+    (tmp_path / "a.lp").write_text("min x\nst\n 行: x <= -1\nend", encoding="utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    command = [sys.executable, "-m", "largeopt", "solve", "a.lp", "--json", "a.json", "-q"]
+    assert rb"\u884c" in subprocess.run(command, cwd=tmp_path, capture_output=True).stdout
+    assert json.loads((tmp_path / "a.json").read_bytes())["status"] == "infeasible"

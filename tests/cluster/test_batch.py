@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -74,6 +75,16 @@ def test_only_what_changed_runs_again(files):
     assert "(4 finished before)" in batch(*files).output
     assert_solved(files | {"b/1.mps": files["a/0.mps"]})
     assert "(0 finished before)" in batch(*files, "--tol", "1e-9").output
+
+
+def test_what_is_damaged_runs_again(files):
+    batch(*files)
+    rows = summary()
+    Path("out", rows["a/0.mps"]["result"]).write_bytes(b"")
+    record = Path("out/records", Path(rows["a/1.mps"]["result"]).stem + ".json")
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"result": 5}))
+    assert "6 optimal (4 finished before)" in batch(*files).output
+    assert_solved(files)
 
 
 def test_bad_files_cost_only_themselves(files):

@@ -22,6 +22,8 @@ GOOD = {"Q": np.eye(2), "c": [1, 2], "A": [[1, 1]], "row_lower": 1}
         ({"Q": np.eye(3)}, r"Q has shape \(3, 3\)"),
         ({"row_lower": [1, 2]}, "row_lower has 2 entries, but there are 1 rows"),
         ({"upper": [1, np.nan]}, r"upper\[1\] is NaN"),
+        ({"upper": 10**400}, "upper must be an array of real numbers"),
+        ({"c": np.ma.array([1, 2], mask=[0, 1])}, "c must be .* masked"),
         ({"offset": np.nan}, "offset is NaN"),
     ],
 )
@@ -92,3 +94,7 @@ def test_duplicates_are_summed_and_the_argument_is_left_alone():
 def test_ways_to_say_no_bound():
     problem = lo.LinearProgram([1, 1, 1], lower=[None, -1e20, 0], upper=None)
     assert problem.lower.tolist() == [-np.inf, -np.inf, 0] and np.isposinf(problem.upper).all()
+
+
+def test_none_in_an_array_of_objects_is_no_bound():
+    assert lo.LinearProgram([1, 2], upper=np.array([None, 3])).upper.tolist() == [np.inf, 3]

@@ -137,3 +137,16 @@ def test_mistakes_are_explained(mistake, message):
     model = lo.Model()
     with pytest.raises(lo.LargeoptError, match=message):
         mistake(model, model.variables(3))
+
+
+def test_a_name_that_is_used_twice_finds_nothing():
+    model = lo.Model()
+    for value in (1, 2):
+        model.variables(lower=value, upper=value, name="x")
+    with pytest.raises(lo.LargeoptError, match="more than one variable is named 'x'"):
+        lo.solve(model).value("x")
+
+
+def test_nothing_has_no_mean():
+    with pytest.raises(lo.LargeoptError, match="no mean"):
+        lo.Model().variables(2)[:0].mean()
