@@ -11,7 +11,7 @@ from largeopt.core.vectors import norm_max
 from largeopt.driver.certificates import infeasibility_proof, unboundedness_proof
 from largeopt.driver.run import Ending, Run
 from largeopt.driver.verification import Measured, measure
-from largeopt.methods.base import Iterate, Method, Stop
+from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop
 from largeopt.methods.predictor_corrector import PredictorCorrector
 from largeopt.transforms.auxiliary import Elastic, Recession
 from largeopt.transforms.base import Chain
@@ -25,7 +25,6 @@ PROVER = PredictorCorrector()  # seeks the certificates, whichever method failed
 FAR = 1e50
 RUN_OFF = 1e7  # in the scaled problem, whose typical bound is 1
 SURELY_FEASIBLE = 1e-13  # a violation above this may yet be proved unavoidable
-NEARLY_SOLVED = 1e-4  # an auxiliary problem's iterates are worth checking from this error on
 
 
 def solve_convex(run: Run, method: Method) -> NoReturn:

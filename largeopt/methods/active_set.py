@@ -7,27 +7,23 @@ steps, where an interior point method must first move away from the bounds.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from largeopt.core.clock import Clock
 from largeopt.core.functions import Quadratic, hessian_operator
 from largeopt.core.jit import Floats, Mask, kernel
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Status
 from largeopt.core.vectors import norm_max
-from largeopt.kkt.regularization import Breakdown
-from largeopt.kkt.system import KKTSystem, Resources
-from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop, Task
+from largeopt.kkt.system import KKTSystem
+from largeopt.methods.base import Iterate, Method, Stop, Task
 from largeopt.methods.predictor_corrector import convex_system
 from largeopt.methods.primal_dual import FREE_ROW
 from largeopt.methods.site import Site, finite
 
 PHASE = "active set"
-FLAT = 1e-3  # times the Hessian's size, or 1: less negative curvature does not make a saddle
 MOST_STEPS = 10
 ASTRAY = 100.0  # times the first error, or 1
 ACCURACY = 1e-3  # times the tolerance
@@ -75,22 +71,6 @@ class Guess:
         free = self.point.x + dx
         x = np.minimum(np.maximum(free, self.lower[m:]), self.upper[m:])
         return Point(x, y + dy, z + (x - free) * self.size)
-
-
-def is_saddle(task: Task, point: Point) -> bool:
-    """Whether the Lagrangian curves downwards along all the constraints that may be active."""
-    if not task.has_hessian:
-        return False
-    guess, m = Guess(task.problem, point), point.y.size
-    slack = np.minimum(guess.values - guess.lower, guess.upper - guess.values)
-    held = FREE_ROW * (guess.active | (slack < NEARLY_SOLVED))
-    W = finite(task.problem.functions.hessian(point.x, -point.y, 1.0))
-    flat = FLAT * max(1.0, norm_max(W.values))
-    kkt = KKTSystem(Resources(task.resources.backend, 1, Clock()), convex=False)
-    with suppress(Breakdown):
-        kkt.factorize(W, guess.site.J, held[m:] + flat, FREE_ROW - held[:m])
-        return kkt.shift > 0.0
-    return False
 
 
 @dataclass(frozen=True, kw_only=True)

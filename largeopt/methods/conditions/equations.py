@@ -10,10 +10,10 @@ from largeopt.core.result import Point
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
 from largeopt.kkt.system import KKTSystem
-from largeopt.methods.active_set import is_saddle
 from largeopt.methods.base import Iterate, Task
 from largeopt.methods.primal_dual import FREE_ROW
 from largeopt.methods.quasi_newton import MEMORY, LimitedMemoryBFGS
+from largeopt.methods.saddle_check import is_saddle
 from largeopt.methods.site import Site, finite
 from largeopt.transforms.sides import OneSided
 

@@ -19,10 +19,10 @@ from largeopt.core.options import require_choices, require_number
 from largeopt.core.result import Point, Status
 from largeopt.core.sparse import Matrix
 from largeopt.core.vectors import norm_max
-from largeopt.methods.active_set import is_saddle
 from largeopt.methods.base import Iterate, Method, Stop, Task, Vigil, only_point
 from largeopt.methods.line_search import Damping, Line
 from largeopt.methods.quasi_newton import DenseBFGS, LimitedMemoryBFGS
+from largeopt.methods.saddle_check import is_saddle
 from largeopt.methods.secant import DENSE_LIMIT
 from largeopt.methods.site import Site, finite
 from largeopt.methods.sqp.merits import MERITS, Merit, Path, violations
