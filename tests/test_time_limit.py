@@ -60,5 +60,57 @@ def test_pardiso_begins_no_dissection_that_it_has_no_time_for():
     cube = sp.triu(sp.kronsum(sp.kronsum(line, line), line)).tocsr().sorted_indices()
     structure = Structure(cube.indptr, cube.indices, definite=True)
     assert _best_order(structure) is not structure._ordering.order
-    structure._allow(1e-3)
+    structure._time_by(clock.Clock(1e-3))
     assert _best_order(structure) is structure._ordering.order
+
+
+def test_a_solver_does_not_keep_an_analysis_made_in_a_hurry():
+    analyzed = []
+
+    class Thorough:
+        name = "thorough"
+
+        def analyze(self, structure):
+            analyzed.append(structure._clock.affords(1e6))
+            return BUILT_IN["superlu"].analyze(structure)
+
+    solver = lo.Solver(planted(3, 40, 60)[0], backend=Thorough())
+    solver.solve(time_limit=1e3)
+    for _ in range(2):
+        assert solver.solve(warm_start=None).status == "optimal"
+    assert analyzed == [False, True]
+
+
+def test_it_ends_the_analysis_between_two_blocks(monkeypatch):
+    analyzed = []
+
+    class Counting:
+        name = "counting"
+
+        def analyze(self, structure):
+            analyzed.append(structure)
+            return BUILT_IN["superlu"].analyze(structure)
+
+    model = lo.Model()
+    shared, x = model.variables(2), model.variables((40, 60), lower=0)
+    model.constrain(x[:, 1:] + x[:, :-1] ** 2 <= 1)
+    model.constrain(x[:, :2] <= shared)
+    model.minimize((shared**2).sum() + ((x - 1) ** 2).sum())
+    monkeypatch.setattr(clock, "perf_counter", lambda: len(analyzed))
+    assert lo.solve(model, backend=Counting(), blocks=True, time_limit=3).status == "time_limit"
+    assert len(analyzed) == 3
+
+
+def test_a_rescue_that_is_cut_short_leaves_no_verdict(monkeypatch):
+    model = lo.Model()
+    x = model.variables(2)  # the start is a saddle of the violation
+    model.minimize((x**2).sum() + (x**4).sum())
+    model.constrain(x[0] * x[1] == 1)
+    ticks = count()
+    monkeypatch.setattr(clock, "perf_counter", lambda: next(ticks))
+    whole = lo.solve(model)
+    assert (whole.status, whole.method) == ("optimal", "augmented-lagrangian")
+    for limit in range(whole.iterations):
+        assert lo.solve(model, max_iter=limit).status == "iteration_limit"
+    for limit in np.linspace(0, whole.timings["total"], 20).tolist():
+        assert lo.solve(model, time_limit=limit).status in ("time_limit", "optimal")

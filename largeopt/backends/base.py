@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import scipy.sparse as sp
 
 from largeopt.backends.ordering import Ordering, minimum_degree
+from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats, Ints
 from largeopt.core.sparse import Pattern
 
@@ -24,7 +25,7 @@ class Structure:
     definite: bool = False  # every matrix to come should be positive definite
     needs_inertia: bool = True  # if not, `factorize` may spare the work and return None
     threads: int = 1
-    _seconds_left: float = field(default=float("inf"), init=False, repr=False)
+    _clock: Clock = field(default_factory=Clock, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -39,9 +40,9 @@ class Structure:
         whole, source = self._pattern.mirrored
         return sp.csc_matrix((values[source], whole.indices, whole.indptr), whole.shape)
 
-    def _allow(self, seconds: float) -> None:
-        """The time that the solve has left when the analysis begins."""
-        object.__setattr__(self, "_seconds_left", seconds)
+    def _time_by(self, clock: Clock) -> None:
+        """That of the solve, for a built-in backend whose analysis has several steps."""
+        object.__setattr__(self, "_clock", clock)
 
     @cached_property
     def _pattern(self) -> Pattern:

@@ -115,7 +115,7 @@ def _best_order(structure: Structure) -> Ints:
     if ordering.flops <= DISSECTION_FLOPS * ordering.entries:
         return ordering.order
     seconds = DISSECTION_ENTRY * ordering.entries + DISSECTION_ROW * structure.size
-    if seconds > structure._seconds_left:  # METIS cannot be stopped, and would use up all the time
+    if not structure._clock.affords(seconds):
         return ordering.order
     dissection = _Handle(structure, None)
     try:

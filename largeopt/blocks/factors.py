@@ -93,6 +93,7 @@ class DistantFactors(Factors):
         return self._complement.negative(counts)
 
     def solve(self, rhs: Floats) -> Floats:
+        self._clock.check()
         with self._clock("solve"):
             condensed = np.sum(self._ask("condensed", self._cut(rhs)), axis=0)
             border = self._complement.solve(self._border(rhs) - condensed) * self._shared

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from largeopt.backends.base import Backend
+from largeopt.core.clock import Clock
 from largeopt.core.errors import ProblemError
 from largeopt.core.jit import Floats, Mask
 from largeopt.core.problem import Problem
@@ -46,7 +47,7 @@ class _System:
         self._form = Form(*self.patterns, np.zeros(J.pattern.shape[1], bool))
         border = np.arange(self._form.size) < shared
         self._corner = corner(self._form.pattern, border)
-        self.block = Block(self._form.pattern, ~border, border, backend, threads)
+        self.block = Block(self._form.pattern, ~border, border, backend, threads, Clock())
         vars(self._form.pattern).pop("mirrored")  # a cache, and as large as the rest
 
     def factorize(self, H: Matrix, J: Matrix, diagonal: Floats, schur: Floats) -> int | None:

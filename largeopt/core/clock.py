@@ -25,6 +25,7 @@ class Clock:
         self._limit = float("inf") if limit is None else limit
         self._spent = dict.fromkeys((*PHASES, "other"), 0.0)
         self._open, self._signal = ["other"], ""
+        self.hurried = False  # a step was left out for lack of time
 
     def __call__(self, phase: str) -> "Clock":
         self._charge()
@@ -47,9 +48,11 @@ class Clock:
     def seconds(self) -> float:
         return perf_counter() - self._started
 
-    @property
-    def seconds_left(self) -> float:
-        return self._limit - self.seconds
+    def affords(self, seconds: float) -> bool:
+        """Whether there is time for an optional step that cannot be stopped."""
+        affordable = self.seconds + seconds < self._limit
+        self.hurried |= not affordable
+        return affordable
 
     def interrupt(self, signal: str) -> None:
         """Stop at the next check."""

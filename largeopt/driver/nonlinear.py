@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from largeopt.core.clock import Clock, OutOfTime
+from largeopt.core.clock import Clock
 from largeopt.core.functions import Functions
 from largeopt.core.jit import Floats
 from largeopt.core.problem import Problem, altered
@@ -42,9 +42,9 @@ def solve_nonlinear(run: Run, method: Method, rescue: Method | None = None) -> N
         )
     try:
         raise _attempt(run, rescue, start)[0]
-    except (Ending, OutOfTime) as cause:
-        status = cause.status if isinstance(cause, Ending) else Status.TIME_LIMIT
-        refuted = run.met_feasible_point or status in OVERRULING
+    except Ending as second:
+        cut_short = second.status == Status.ITERATION_LIMIT and run.options.max_iter is not None
+        refuted = run.met_feasible_point or second.status in OVERRULING or cut_short
         if ending.status != Status.INFEASIBLE or refuted:
             raise
     run.method_name = method.name

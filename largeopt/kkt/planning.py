@@ -1,4 +1,4 @@
-"""Choosing the form and the backend from the symbolic cost. No timing enters, so runs repeat."""
+"""Choosing the form and the backend from the symbolic cost. No timing enters the choice."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +65,7 @@ class Plan:
             if isinstance(self.backend, BuiltIn):  # PARDISO can crash when it is refused memory
                 np.empty(int(LEAST_FILL * self.structure._ordering.nonzeros))
             clock.check()
-            self.structure._allow(clock.seconds_left)
+            self.structure._time_by(clock)
             return self.backend.analyze(self.structure)
         except MemoryError as error:
             raise self.no_room() from error

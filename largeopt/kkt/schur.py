@@ -26,7 +26,13 @@ class Block:
     """One K with its B, taken from a symmetric pattern by the `own` unknowns and the `border`."""
 
     def __init__(
-        self, whole: Pattern, own: Mask, border: Mask, backend: Backend | None, threads: int
+        self,
+        whole: Pattern,
+        own: Mask,
+        border: Mask,
+        backend: Backend | None,
+        threads: int,
+        clock: Clock,
     ) -> None:
         interior, self._interior = whole.restricted(own, own)
         both, source = whole.mirrored
@@ -34,7 +40,7 @@ class Block:
         self._entries = source[entries]
         no_rows = Pattern.empty(0, interior.shape[0])
         plan = augmented_plan(Request(interior, no_rows, False, backend, threads, any_inertia=True))
-        self.backend_name, self._factors = plan.backend.name, plan.analyze(Clock())
+        self.backend_name, self._factors = plan.backend.name, plan.analyze(clock)
 
     def factorize(self, values: Floats, schur: Floats) -> int | None:
         """It takes its share out of `schur`, and counts its own negative eigenvalues."""
@@ -106,8 +112,9 @@ class Blocked:
     def __init__(self, structure: Structure, backend: Backend | None) -> None:
         pattern, labels = structure._pattern, block_labels(structure._pattern)
         self._border, self._corner = np.flatnonzero(labels < 0), corner(pattern, labels < 0)
+        settings = (backend, structure.threads, structure._clock)
         self._blocks = [
-            (np.flatnonzero(own), Block(pattern, own, labels < 0, backend, structure.threads))
+            (np.flatnonzero(own), Block(pattern, own, labels < 0, *settings))
             for own in (labels == label for label in np.unique(labels[labels >= 0]))
         ]
         names = sorted({block.backend_name for _, block in self._blocks})

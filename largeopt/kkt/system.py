@@ -183,7 +183,7 @@ class KKTSystem:
     def _adopt(self, plan: Plan, inner: Factorization | None = None) -> None:
         self._clock.check()
         inner = plan.analyze(self._clock) if inner is None else inner
-        if self._resources.analyses:
+        if self._resources.analyses and not self._clock.hurried:
             self._resources.analyses.keep((plan, inner))
         self._factors = Planned(plan, inner, self._clock)
         self._resources.used = self._factors.description
