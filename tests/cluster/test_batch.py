@@ -114,6 +114,7 @@ def test_limits(slow, monkeypatch):
 def test_a_crash_is_a_row_and_is_tried_again(files):
     process = started(*files)
     while not (children := [c for c in process.children() if "serve" in " ".join(c.cmdline())]):
+        assert process.poll() is None
         time.sleep(0.01)
     children[0].send_signal(signal.SIGSEGV)
     assert (
