@@ -1,6 +1,5 @@
 """Time and peak memory on control problems, model building included, each in its own process."""
 
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -10,6 +9,7 @@ import click
 import largeopt as lo
 from largeopt.cli.demo import heating_problem
 from largeopt.cli.warmup import warm_up
+from largeopt.comparing.trial import peak_memory
 
 
 def oscillator_problem(variables: int) -> lo.Model:
@@ -40,7 +40,7 @@ def _measured(problem: str, method: str, size: int) -> dict:
         "status": result.status.value,
         "iterations": result.iterations,
         "seconds": seconds,
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "peak_mb": peak_memory() / 2**20,
     }
 
 

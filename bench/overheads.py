@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import largeopt as lo
 from bench.sets import PROBLEMS
 from largeopt.cli.warmup import warm_up
+from largeopt.comparing.trial import peak_memory
 
 
 def best_of_three(action: Callable[[], object]) -> float:
@@ -35,7 +36,6 @@ def read_with_highs(path: Path) -> None:
 
 def solve_without_hessian(n: int = 100_000) -> None:
     """A chain of beads pulled towards a curve, each pair of neighbours held within a circle."""
-    import resource
 
     target, links = 1 + np.sin(np.arange(n) / 50), np.arange(n - 1)
 
@@ -56,7 +56,7 @@ def solve_without_hessian(n: int = 100_000) -> None:
         lower=0.1,
     )
     result = lo.solve(problem)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = peak_memory() / 2**20
     click.echo(
         f"{n:,} variables by callbacks: {result!r}, {result.timings['total']:.1f} s, {peak:.0f} MB"
     )

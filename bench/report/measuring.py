@@ -22,6 +22,7 @@ LARGE, STANDARD = ("nlp-large", "lp-large", "qp-large"), ("netlib", "maros-mesza
 LARGE_LIMIT, STANDARD_LIMIT = 300.0, 60.0
 DENSE_HESSIANS = "fminsurf.*,msqrtals.*,msqrtbls.*,penalty1.*"  # half an hour of CasADi's set-up
 REPEATS = 3
+HICCUP = 0.5  # seconds more, so that one slow start does not rule a backend out
 HOPELESS = 1.3  # times auto's seconds: a backend that is not done by then is not the best
 SIZES = (100_000, 1_000_000)
 
@@ -41,7 +42,8 @@ def backends() -> dict:
         data, best = oracle.load(case), {}
         for repeat in range(REPEATS):
             for name in list(best) if repeat else names:
-                limit = LARGE_LIMIT if name == "auto" else HOPELESS * best.get("auto", LARGE_LIMIT)
+                patience = HOPELESS * best.get("auto", LARGE_LIMIT) + HICCUP
+                limit = LARGE_LIMIT if name == "auto" else patience
                 if (ran := outcome(workers[name], case, data, limit)).verdict == "solved":
                     best[name] = min(ran.seconds, best.get(name, LARGE_LIMIT))
         click.echo(f"{case.name}: {best}")
