@@ -36,7 +36,6 @@ def read_with_highs(path: Path) -> None:
 
 def solve_without_hessian(n: int = 100_000) -> None:
     """A chain of beads pulled towards a curve, each pair of neighbours held within a circle."""
-
     target, links = 1 + np.sin(np.arange(n) / 50), np.arange(n - 1)
 
     def gradient(x: np.ndarray) -> np.ndarray:

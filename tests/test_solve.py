@@ -79,6 +79,11 @@ def test_an_early_stop_returns_the_best_point_so_far(problem):
     assert results[0].residuals.worst >= results[1].residuals.worst > results[2].residuals.worst
 
 
+def test_time_limit(problem):
+    result = lo.solve(problem, time_limit=0)
+    assert result.status == "time_limit" and np.isfinite(result.x).all()
+
+
 def test_a_callback_sees_each_iteration_and_may_stop(problem):
     seen = []
     result = lo.solve(problem, callback=lambda entry: seen.append(entry))

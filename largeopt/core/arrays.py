@@ -86,19 +86,16 @@ def with_infinities(bounds: Floats) -> Floats:
 
 def any_matrix(name: str, value: Any) -> Matrix:
     """A dense or SciPy sparse matrix. A vector is one row, and duplicates are summed."""
-    if sp.issparse(value):
-        if value.ndim > 2:
-            raise ProblemError(f"{name} must be a matrix, but has shape {value.shape}")
-        entries = value.tocoo()
-        values, shape = real_array(name, entries.data), entries.shape
-        rows, columns = entries.row, entries.col
+    array: Any = value if sp.issparse(value) else np.atleast_2d(real_array(name, value))
+    if array.ndim > 2:
+        raise ProblemError(f"{name} must be a matrix, but has shape {array.shape}")
+    if sp.issparse(array):
+        entries = array.tocoo()
+        rows, columns, values = entries.row, entries.col, real_array(name, entries.data)
     else:
-        dense = np.atleast_2d(real_array(name, value))
-        if dense.ndim != 2:
-            raise ProblemError(f"{name} must be a matrix, but has shape {dense.shape}")
-        rows, columns = np.nonzero(dense)
-        values, shape = dense[rows, columns], dense.shape
-    height, width = (1, *shape)[-2:]
+        rows, columns = np.nonzero(array)
+        values = array[rows, columns]
+    height, width = (1, *array.shape)[-2:]
     return Matrix.of_entries((int(height), int(width)), rows, columns, values)
 
 

@@ -293,13 +293,14 @@ class _Reader:
             self._upper[column] = min(1.0, self._upper.get(column, 1.0))
 
     def _row_names(self) -> list[str]:
-        names = {row: name for name, row in self._labelled.items()}
-        for row in range(len(self._rows)):
-            if row not in names:
-                names[row] = f"row[{row}]"
-                while names[row] in self._labelled:
-                    names[row] += "_"
-        return [names[row] for row in range(len(self._rows))]
+        labels = {row: name for name, row in self._labelled.items()}
+        return [labels.get(row) or self._unused_name(row) for row in range(len(self._rows))]
+
+    def _unused_name(self, row: int) -> str:
+        name = f"row[{row}]"
+        while name in self._labelled:
+            name += "_"
+        return name
 
     def _assembled(self) -> Problem:
         m, n = len(self._rows), len(self._columns)
