@@ -1,6 +1,8 @@
 """The array types and the decorator that every Numba kernel uses."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,16 +33,39 @@ def codes(*limits: int) -> list[int]:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# What no kernel needs, and each would take time to compile: an entry point for C, the fusing of
+# array expressions, and the counting of references to arrays, which also slows every call.
+LEAN = {"no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+
 
 def kernel(function: Function, **flags: Any) -> Function:
     """Compile on first use, with IEEE division, and cache on disk where there is room.
 
-    Numba's cache misses edits in other files, so a kernel calls only kernels of its own file.
+    Numba's cache misses edits in other files, so a kernel calls only helpers of its own file.
+    It cannot allocate: its caller passes every array.
     """
     compile_lazily: Any = numba.njit
-    compiled = compile_lazily(function, nogil=True, error_model="numpy", **flags)
+    compiled = compile_lazily(function, nogil=True, error_model="numpy", **LEAN, **flags)
     compiled._cache = KernelCache(function)
+    compiled.compile = _without_collecting()(compiled.compile)
     return cast(Function, compiled)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage among them slows it down."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def helper(function: Function) -> Function:
+    """A part of kernels. It is compiled into them, and Python must not call it."""
+    return kernel(function, no_cpython_wrapper=True)
 
 
 def summing_kernel(function: Function) -> Function:

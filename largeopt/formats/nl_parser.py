@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, NO, YES, Bytes, Floats, Ints, codes, kernel, wide
+from largeopt.core.jit import INDEX, NO, YES, Bytes, Floats, Ints, codes, helper, kernel, wide
 from largeopt.formats import nl_stream as nl
 from largeopt.modelling import operations as op
 from largeopt.modelling.graph import Graph
@@ -89,7 +89,7 @@ def parse(stream: nl.Stream, m: int, n: int, objectives: int, defined: int) -> P
     return Parsed(graph, parts, table, state)
 
 
-@kernel
+@helper
 def _number(letters: Bytes, numbers: Floats, state: Ints, lettered: bool) -> float:
     """The next item's number. After a fault, nothing moves any more."""
     if not state[FAULT]:
@@ -101,21 +101,21 @@ def _number(letters: Bytes, numbers: Floats, state: Ints, lettered: bool) -> flo
     return 0.0 if state[FAULT] else numbers[state[AT] - 1]
 
 
-@kernel
+@helper
 def _index(state: Ints, number: float, limit: int) -> int:
     if not state[FAULT] and not (0 <= number < limit and number == np.floor(number)):
         state[FAULT] = OUT_OF_RANGE
     return 0 if state[FAULT] else int(number)
 
 
-@kernel
+@helper
 def _node(kinds: Ints, left: Ints, right: Ints, state: Ints, code: int, a: int, b: int) -> int:
     node = state[NODES]
     kinds[node], left[node], right[node], state[NODES] = code, a, b, node + 1
     return node
 
 
-@kernel
+@helper
 def _expression(
     letters: Bytes,
     numbers: Floats,

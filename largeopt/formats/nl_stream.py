@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from largeopt.core.errors import FormatError
-from largeopt.core.jit import Bytes, Floats, Ints, kernel, wide
+from largeopt.core.jit import Bytes, Floats, Ints, helper, kernel, wide
 from largeopt.formats.tokens import NO_COMMENT, Tokens
 
 HEADER_LINES = 10
@@ -60,7 +60,7 @@ def binary_stream(file: str, content: bytes, offset: int, m: int, n: int, swappe
     return Stream(letters[:count], numbers[:count], error)
 
 
-@kernel
+@helper
 def _field(
     body: Bytes, cursor: Ints, scratch: Bytes, numbers: Floats, places: Ints, width: int
 ) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Ints, codes, kernel, wide
+from largeopt.core.jit import INDEX, Ints, codes, helper, kernel, wide
 from largeopt.modelling.operations import (
     ADD,
     END,
@@ -64,7 +64,7 @@ def differentiate(groups: Groups, order: int) -> Programs:
         room, work_room = (room, 4 * work_room) if registers == -1 else (4 * room, work_room)
 
 
-@kernel
+@helper
 def _emit(code: Ints, operation: int, a: int, b: int) -> int:
     """The row that holds this instruction. When the code is full, its last row is overwritten."""
     negate = wide(0)
@@ -102,7 +102,7 @@ def _emit(code: Ints, operation: int, a: int, b: int) -> int:
     return row
 
 
-@kernel
+@helper
 def _tangents(code: Ints, count: int, by: int, rules: Ints, stack: Ints) -> None:
     """Differentiate the first `count` rows by one input."""
     for row in range(count):
@@ -184,7 +184,7 @@ def _write_programs(
     return registers
 
 
-@kernel
+@helper
 def _schedule(code: Ints, outputs: Ints, instructions: Ints) -> tuple[int, int]:
     """Write the rows that the outputs need, reusing registers so that they stay in the cache."""
     count = code[ZERO, B]

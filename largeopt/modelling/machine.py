@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from largeopt.core.jit import Floats, Ints, kernel, unsigned
+from largeopt.core.jit import Floats, Ints, helper, kernel, unsigned
 from largeopt.modelling import operations as op
 from largeopt.modelling.differentiation import Programs
 from largeopt.modelling.shapes import (
@@ -135,7 +135,7 @@ def _run(
         first_slot += terms * (starts[shape + 1, 1] - starts[shape, 1])
 
 
-@kernel
+@helper
 def _sine(r: Floats, to: int, a: int, count: int, quarter_turns: float) -> None:
     """sin(a + quarter_turns * pi/2). The C library's cannot be vectorized, and this can."""
     large = False
@@ -157,7 +157,7 @@ def _sine(r: Floats, to: int, a: int, count: int, quarter_turns: float) -> None:
             r[to, i] = math.cos(r[a, i]) if quarter_turns else math.sin(r[a, i])
 
 
-@kernel
+@helper
 def _exponential(r: Floats, to: int, a: int, count: int) -> None:
     """exp(a) as a power of two times a short series, which can be vectorized too."""
     large = False
@@ -176,7 +176,7 @@ def _exponential(r: Floats, to: int, a: int, count: int) -> None:
             r[to, i] = math.exp(r[a, i])
 
 
-@kernel
+@helper
 def _scalar(code: int, a: float, b: float) -> float:
     """The operations that gain nothing from a loop of their own."""
     if code == op.LOG:

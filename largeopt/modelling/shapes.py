@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from largeopt.core.jit import INDEX, Floats, Ints, codes, kernel, wide
+from largeopt.core.jit import INDEX, Floats, Ints, codes, helper, kernel, wide
 from largeopt.modelling.graph import Graph
 from largeopt.modelling.operations import (
     ADD,
@@ -76,7 +76,7 @@ def group(graph: Graph, split: Split) -> Groups:
     return Groups(*programs, table, terms.output[order], terms.coefficient[order], *pools)
 
 
-@kernel
+@helper
 def _put(code: Ints, length: int, operation: int, a: int, b: int) -> int:
     code[length, 0], code[length, 1], code[length, 2] = operation, a, b
     return length + 1

@@ -11,7 +11,7 @@ part of the row's dual.
 import numpy as np
 
 from largeopt.core.functions import Quadratic
-from largeopt.core.jit import INDEX, Floats, Ints, Mask, kernel, wide
+from largeopt.core.jit import INDEX, Floats, Ints, Mask, helper, kernel, wide
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.transforms.base import Transform
@@ -83,7 +83,7 @@ class _Removal(Transform):
         return Point(x, y, z)
 
 
-@kernel
+@helper
 def _activity(
     start: Ints, columns: Ints, values: Floats, box: Floats, state: Ints, i: int, without: int
 ) -> tuple[float, float, float, float]:
@@ -100,7 +100,7 @@ def _activity(
     return least, most, size, largest
 
 
-@kernel
+@helper
 def _record(
     records: Ints, numbers: Floats, count: int, entry: tuple[int, int, int], data: tuple[float, ...]
 ) -> int:
@@ -109,7 +109,7 @@ def _record(
     return count + 1
 
 
-@kernel
+@helper
 def _mark(start: Ints, indices: Ints, which: int, stale: Mask) -> None:
     for k in range(start[which], start[which + 1]):
         stale[indices[k]] = True
