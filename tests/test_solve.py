@@ -1,4 +1,5 @@
 import dataclasses
+import io
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -109,6 +110,14 @@ def test_a_warm_start_saves_iterations(problem):
     assert warm.status == "optimal" and warm.iterations < cold.iterations
     with pytest.raises(lo.LargeoptError, match="warm_start has"):
         lo.solve(lo.LinearProgram([1]), warm_start=cold)
+
+
+def test_a_log_escapes_what_its_stream_cannot_encode(monkeypatch):
+    model, stream = lo.Model(), io.TextIOWrapper(io.BytesIO(), "ascii")
+    model.constrain(model.variables(lower=1, upper=2, name="größe") <= 0, name="maß")
+    monkeypatch.setattr("sys.stdout", stream)
+    assert lo.solve(model, verbose=True).status == "infeasible"
+    assert rb"ma\xdf" in stream.buffer.getvalue()
 
 
 def test_silent_unless_verbose(problem, backend, capfd):

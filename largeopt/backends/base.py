@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 import scipy.sparse as sp
 
 from largeopt.backends.ordering import Ordering, minimum_degree
@@ -68,6 +69,11 @@ class Factorization(Protocol):
 
     def solve(self, rhs: Floats) -> Floats:
         """The solution for one right-hand side, as a new array."""
+
+
+def solved_by(factors: Factorization, rhs: Floats) -> Floats:
+    """As kernels need it, whatever shape and type a user's backend returns."""
+    return np.ascontiguousarray(factors.solve(rhs), dtype=float).reshape(-1)
 
 
 @runtime_checkable

@@ -10,8 +10,8 @@ from largeopt.core.arrays import with_infinities
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.sparse import Matrix, summed
+from largeopt.formats.messages import LineError, line_error, quoted
 from largeopt.formats.source import decoded
-from largeopt.formats.tokens import LineError, line_error, quoted
 
 SECTIONS = {
     "minimize": r"minimi[sz]e|minimum|min",

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from largeopt.core.jit import Ints
-from largeopt.formats.tokens import Tokens, quoted
+from largeopt.formats.messages import quoted
+from largeopt.formats.tokens import Tokens
 
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
 SUPPORTED = (

@@ -12,8 +12,8 @@ from largeopt.core.errors import FormatError
 from largeopt.core.jit import INDEX, Ints
 from largeopt.core.problem import Problem
 from largeopt.formats import nl_parser, source
+from largeopt.formats.messages import line_error
 from largeopt.formats.nl_stream import HEADER_LINES, Stream, binary_stream, text_stream
-from largeopt.formats.tokens import line_error
 from largeopt.modelling.evaluator import Template
 from largeopt.modelling.graph import Graph
 from largeopt.modelling.operations import ADD

@@ -6,32 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from largeopt.core.errors import FormatError
 from largeopt.core.jit import Bytes, Floats, Ints, Mask, kernel
-from largeopt.core.names import LazyNames, printable
+from largeopt.formats.messages import LineError, line_error, quoted
 from largeopt.formats.source import decoded
 
 NUMBER = re.compile(rb"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 LONGEST_PLAIN_NUMBER = 40  # characters; longer ones are converted one by one
-LONGEST_QUOTE = 60  # characters of a word that a message repeats
-EXACT_POWERS = np.array(
-    [10.0**k for k in range(23)]
-)  # the powers of ten that a double holds exactly
+EXACT_POWERS = np.array([10.0**k for k in range(23)])  # those that a double holds exactly
 NO_COMMENT = -1
-
-
-class LineError(FormatError):
-    def __init__(self, message: str, line: int = 0) -> None:
-        super().__init__(message)
-        self.line = line
-
-
-def line_error(file: str, line: int, cause: str) -> LineError:
-    return LineError(f"{file}, line {line}: {cause}", line)
-
-
-def quoted(word: str) -> str:
-    return f"'{printable(word[:LONGEST_QUOTE])}{'...' * (len(word) > LONGEST_QUOTE)}'"
 
 
 @dataclass(frozen=True)
@@ -102,51 +84,6 @@ class Tokens:
                 break  # the caller reports the first fault
             values[k] = float(word.lower().replace(b"d", b"e"))
         return values
-
-
-class NameTable(LazyNames):
-    """Distinct words, numbered in order of first appearance."""
-
-    def __init__(self, tokens: Tokens, words: Ints) -> None:
-        self._tokens = tokens
-        self._slots = np.full(1 << int(2 * words.size + 1).bit_length(), -1, np.int64)
-        self._start, self._end = np.empty((2, words.size), np.int64)
-        self._count = 0
-        self.numbers = self._look_up(words, insert=True)  # the number of each given word
-
-    def find(self, words: Ints) -> Ints:
-        """The number of each word, or -1."""
-        return self._look_up(words, insert=False)
-
-    def _look_up(self, words: Ints, insert: bool) -> Ints:
-        tokens, found = self._tokens, np.empty(words.size, np.int64)
-        table = (self._slots, self._start, self._end, self._count)
-        self._count = _intern(tokens.text, tokens.start, tokens.end, words, *table, insert, found)
-        return found
-
-    def __len__(self) -> int:
-        return self._count
-
-    def name(self, index: int) -> str:
-        return decoded(self._tokens.text[self._start[index] : self._end[index]].tobytes())
-
-    def detached(self, chosen: Ints | slice = slice(None)) -> "PackedNames":
-        """A copy that does not hold on to the file's text."""
-        start, end = self._start[: self._count][chosen], self._end[: self._count][chosen]
-        offsets = np.append(0, np.cumsum(end - start))
-        places = np.arange(offsets[-1]) + np.repeat(start - offsets[:-1], end - start)
-        return PackedNames(self._tokens.text[places].tobytes(), offsets)
-
-
-class PackedNames(LazyNames):
-    def __init__(self, text: bytes, offsets: Ints) -> None:
-        self._text, self._offsets = text, offsets
-
-    def __len__(self) -> int:
-        return self._offsets.size - 1
-
-    def name(self, index: int) -> str:
-        return decoded(self._text[self._offsets[index] : self._offsets[index + 1]])
 
 
 @kernel
@@ -227,39 +164,3 @@ def _parse_numbers(
         else:
             size = mantissa / powers[-exponent] if exponent < 0 else mantissa * powers[exponent]
             values[k] = -size if negative else size
-
-
-@kernel
-def _intern(
-    text: Bytes,
-    start: Ints,
-    end: Ints,
-    words: Ints,
-    slots: Ints,
-    known_start: Ints,
-    known_end: Ints,
-    count: int,
-    insert: bool,
-    found: Ints,
-) -> int:
-    """Look words up in an open-addressed hash table, and return how many it then holds."""
-    for k in range(words.size):
-        begin, stop = start[words[k]], end[words[k]]
-        key = 0
-        for i in range(begin, stop):
-            key = ((key ^ text[i]) * 16777619) & 0x7FFFFFFFF
-        slot = (key ^ (key >> 17)) & (slots.size - 1)
-        while slots[slot] >= 0:
-            other = known_start[slots[slot]]
-            if known_end[slots[slot]] - other == stop - begin:
-                i = 0
-                while begin + i < stop and text[begin + i] == text[other + i]:
-                    i += 1
-                if begin + i == stop:
-                    break
-            slot = (slot + 1) & (slots.size - 1)
-        if insert and slots[slot] < 0:
-            slots[slot], known_start[count], known_end[count] = count, begin, stop
-            count += 1
-        found[k] = slots[slot]
-    return count

@@ -1,8 +1,6 @@
 """The factors of a Newton system in some form, as the loop that regularizes it sees them."""
 
-import numpy as np
-
-from largeopt.backends.base import Factorization
+from largeopt.backends.base import Factorization, solved_by
 from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats
 from largeopt.core.sparse import Matrix
@@ -58,5 +56,5 @@ class Planned(Factors):
         form, elimination = self._plan.form, self._elimination
         reduced = form.reduce(elimination, rhs) if elimination else form.sign * rhs
         with self._clock("solve"):
-            solution = np.ascontiguousarray(self._inner.solve(reduced), dtype=float).reshape(-1)
+            solution = solved_by(self._inner, reduced)
         return form.expand(elimination, rhs, solution) if elimination else solution

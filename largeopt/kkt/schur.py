@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from largeopt.backends.base import Backend, Structure
+from largeopt.backends.base import Backend, Structure, solved_by
 from largeopt.core.clock import Clock
 from largeopt.core.jit import Floats, Ints, Mask
 from largeopt.core.sparse import Matrix, Pattern
@@ -50,19 +50,16 @@ class Block:
         for k in np.flatnonzero(B.pattern.lengths):
             entries = slice(starts[k], starts[k + 1])
             column[B.pattern.indices[entries]] = B.values[entries]
-            schur[k] -= B.times(self._solve(column))
+            schur[k] -= B.times(solved_by(self._factors, column))
             column[B.pattern.indices[entries]] = 0.0
         return negative
 
-    def _solve(self, rhs: Floats) -> Floats:
-        return np.ascontiguousarray(self._factors.solve(rhs), dtype=float).reshape(-1)
-
     def condensed(self, rhs: Floats) -> Floats:
         """What it takes from the border's right-hand side."""
-        return self._coupling.times(self._solve(rhs))
+        return self._coupling.times(solved_by(self._factors, rhs))
 
     def solve(self, rhs: Floats, border: Floats) -> Floats:
-        return self._solve(rhs - self._coupling.transpose_times(border))
+        return solved_by(self._factors, rhs - self._coupling.transpose_times(border))
 
 
 class Complement:

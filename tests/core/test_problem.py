@@ -98,3 +98,13 @@ def test_ways_to_say_no_bound():
 
 def test_none_in_an_array_of_objects_is_no_bound():
     assert lo.LinearProgram([1, 2], upper=np.array([None, 3])).upper.tolist() == [np.inf, 3]
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sp.coo_array])
+def test_three_dimensions_are_no_matrix(kind):
+    try:
+        A = kind(np.ones((2, 1, 2)))
+    except (TypeError, ValueError):
+        pytest.skip("this SciPy has no sparse arrays of three dimensions")
+    with pytest.raises(lo.LargeoptError, match=r"A must be a matrix.*\(2, 1, 2\)"):
+        lo.QuadraticProgram(**GOOD | {"A": A})

@@ -175,6 +175,8 @@ def test_files_that_cannot_be_opened(file_with, tmp_path):
     ):
         with pytest.raises(lo.LargeoptError, match=f"{path.name}.*{message}"):
             lo.read(path)
+    with pytest.raises(lo.LargeoptError, match="null character"):
+        lo.read("a\0.mps")
 
 
 @given(
