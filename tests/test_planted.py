@@ -26,3 +26,8 @@ def test_the_judge_sees_a_small_error(name):
     assert worst_condition(problem, units, result)[1] <= 1
     spoiled = replace(result, **{name: getattr(result, name) + 1e-3})
     assert worst_condition(problem, units, spoiled)[1] > 1
+
+
+def test_a_weakly_active_bound_behind_a_far_origin_is_reached():
+    # Its slack and its multiplier vanish together, so their product alone says little.
+    assert verdict(4567, "augmented-lagrangian", "qdldl")[0] == "solved"

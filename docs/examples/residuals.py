@@ -39,9 +39,9 @@ def allowed(scale, terms, max_scale, tol):
     return tol * np.minimum(scale + terms, 10 * np.minimum(scale, max_scale))
 
 
-def allowed_product(primal, dual, tol):
+def allowed_product(primal, dual, cap, tol):
     """The largest complementarity product, for the scales of its slack and its multiplier."""
-    return 10 * tol * np.minimum(np.minimum(1, primal) * dual, 100) + EPSILON * primal * dual
+    return 10 * tol * np.minimum(np.minimum(cap, primal) * dual, 100) + EPSILON * primal * dual
 
 
 def products(multipliers, values, lower, upper, rounding):
@@ -127,9 +127,10 @@ def residuals(p, result, tol=1e-8):
     of_rows = products(sense * beyond(y, y_rounding), rows, p.row_lower, p.row_upper, row_rounding)
     of_bounds = products(sense * beyond(z, stationarity_rounding), x, p.lower, p.upper, x_rounding)
     z_scale = np.maximum(stationarity_scale, abs(z))
+    cap = 0.1 if Q.any() else 1
     complementarity = np.r_[
-        of_rows / allowed_product(row_scale, multiplier_scale, tol),
-        of_bounds / allowed_product(positive_or(variable_scale, 1), z_scale, tol),
+        of_rows / allowed_product(row_scale, multiplier_scale, cap, tol),
+        of_bounds / allowed_product(positive_or(variable_scale, 1), z_scale, cap, tol),
     ]
 
     # The duality gap, with what cancellation may cost the objective, over the objective's scale.

@@ -36,7 +36,9 @@ class Reference:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.is_lp_or_qp = isinstance(problem.functions, Quadratic)
+        functions = problem.functions
+        self.is_lp_or_qp = isinstance(functions, Quadratic)
+        self.is_lp = isinstance(functions, Quadratic) and not functions.Q.values.any()
         self.unfixed = ~has_no_interior(problem)
         self.bound_widths = np.where(self.unfixed, problem.upper - problem.lower, 0.0)
         self.point = initial_x(altered(problem, x0=None) if self.is_lp_or_qp else problem)

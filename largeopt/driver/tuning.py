@@ -53,6 +53,9 @@ class ResidualTuning:
     # the Lagrangian's gradient and for complementarity products.
     max_primal_scale: float = 1.0
     max_dual_scale: float = 100.0
+    # With curvature, a slack and its multiplier may vanish together, and then each is only as small
+    # as the square root of their product. So outside LPs, a slack's scale has this lower cap.
+    max_curved_slack_scale: float = 0.1
     # The terms of a sum may widen its tolerance by at most this factor, however large they are.
     max_widening: float = 10.0
     # The estimated error of finite differences is treated like rounding up to this share of the

@@ -108,7 +108,9 @@ def measure(reference: Reference, point: Point, tol: float) -> Measurement:
     )
 
     products = _products(problem, evaluation, rounding)
-    complementarity_errors = _complementarity_errors(products, scales, evaluation.z, per_tol)
+    complementarity_errors = _complementarity_errors(
+        reference, products, scales, evaluation.z, per_tol
+    )
     gap = _duality_gap(reference, evaluation, products, rounding)
     gap /= min(max(1.0, abs(evaluation.objective)), scales.objective)
 
@@ -226,13 +228,14 @@ def _products(problem: Problem, evaluation: _Evaluation, rounding: _Rounding) ->
 
 
 def _complementarity_errors(
-    products: _Products, scales: Scales, z: Floats, per_tol: float
+    reference: Reference, products: _Products, scales: Scales, z: Floats, per_tol: float
 ) -> Floats:
     """The relative products. A violated row's is negative, and left to the primal residual."""
     limits = TUNING.residuals
+    max_slack_scale = limits.max_primal_scale if reference.is_lp else limits.max_curved_slack_scale
 
     def product_scale(primal: Floats, dual: Floats) -> Floats:
-        capped = np.minimum(limits.max_primal_scale, primal) * dual
+        capped = np.minimum(max_slack_scale, primal) * dual
         capped = np.minimum(capped, limits.max_dual_scale)
         return limits.max_widening * capped + per_tol * EPSILON * primal * dual
 
