@@ -19,7 +19,7 @@ from largeopt.core.result import Point, Status
 from largeopt.kkt.factorizer import Resources
 from largeopt.linalg.vectors import norm_max
 from largeopt.methods.tuning import TUNING
-from largeopt.runtime.jit import Floats
+from largeopt.runtime.jit import Floats, Mask
 
 DIVERGED = TUNING.divergence_threshold
 NEARLY_SOLVED = TUNING.nearly_solved_error
@@ -56,6 +56,12 @@ class Iterate:
     outer: int = 0
     inner: int = 0
     penalty: float = 0.0
+
+    # The number of steps since the last iterate. The simplex method reports many pivots at once.
+    steps: int = 1
+
+    # For an optimal vertex, whether each variable and then each row is basic.
+    is_basic: Mask | None = None
 
     # Whether the multipliers look like a certificate of infeasibility.
     suspects_infeasible: bool = False
@@ -114,6 +120,12 @@ class Task:
     # If the driver moved the origin, adding it back rounds away small changes in x. The functions
     # then cannot tell apart two points that are closer than this.
     resolution: float = 0.0
+
+    # A method that takes many steps between two iterates must yield one after so many in all.
+    max_steps: int | None = None
+
+    # The simplex method gives up after this much work, counted in entries of sparse products.
+    max_effort: float = np.inf
 
 
 class Method:

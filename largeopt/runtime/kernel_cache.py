@@ -23,10 +23,10 @@ unsaved: set[str] = set()
 
 
 def _is_compiled_into_kernels(value: object) -> bool:
-    """Whether this is a helper, an intrinsic or a named tuple."""
+    """Whether this is a helper, an intrinsic, a named tuple's class, or one with constants."""
     if isinstance(value, type):
         return issubclass(value, tuple)
-    return type(value).__module__.startswith("numba.")
+    return isinstance(value, tuple) or type(value).__module__.startswith("numba.")
 
 
 @cache
