@@ -7,7 +7,7 @@ from largeopt.linalg.lu.factors import Factors, add_entry
 from largeopt.linalg.lu.lines import Compressed, open_line
 from largeopt.linalg.lu.nucleus import eliminate_nucleus
 from largeopt.linalg.lu.singletons import take_singletons
-from largeopt.linalg.lu.sparse_vectors import Triangle
+from largeopt.linalg.lu.sparse_vectors import Triangle, set_size
 from largeopt.linalg.lu.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
 from largeopt.runtime.jit import INDEX, Ints, helper, kernel
@@ -121,7 +121,8 @@ def _assemble(
         lu.inverse_pivots[slot], lu.is_live[slot] = 1 / active.pivots[slot], 1.0
         lu.L_columns.lines.limit[slot] = lu.L_rows.lines.limit[slot] = 0
         lu.U_columns.lines.limit[slot] = lu.U_rows.lines.limit[slot] = 0
-    lu.slots, lu.work.words = lu.size, lu.size // 64 + 1
+    lu.slots = lu.size
+    set_size(lu.work, lu.size)
 
     for k in range(entries.count):
         i, j = row_slots[entries.row[k]], column_slots[entries.column[k]]

@@ -22,6 +22,7 @@ from largeopt.linalg.lu.sparse_vectors import (
     clear_bit,
     move_into,
     set_bit,
+    set_size,
     solve_backwards,
     solve_forwards,
 )
@@ -143,7 +144,7 @@ def update(lu: Factors, slot: int, pivot: float) -> None:
     """
     new, eta, spike = lu.slots, lu.eta, lu.spike
     lu.slots += 1
-    lu.work.words = new // 64 + 1
+    set_size(lu.work, lu.slots)
     old_pivot = 1 / lu.inverse_pivots[slot]
     lu.inverse_pivots[new], lu.is_live[new] = 1 / (old_pivot * pivot), 1.0
     lu.inverse_pivots[slot] = lu.is_live[slot] = 0.0

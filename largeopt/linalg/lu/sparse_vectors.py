@@ -10,16 +10,19 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from largeopt.linalg.lu.lines import Lines
 from largeopt.runtime.jit import INDEX, Floats, Ints, helper
+from largeopt.runtime.pointers import at
 from largeopt.runtime.simd import always_inline, expect_short_loops
 from largeopt.runtime.structs import Struct, Words
 
 # Starting on a line costs as much as this many of its entries.
 LINE_EFFORT = 4
+# So many words of bits are tested at once for being all clear.
+GROUP = 8
 
 
 def bit_set(size: int) -> Words:
-    """A bit for each of `size` items, all clear."""
-    return np.zeros(size // 64 + 1, np.int64)
+    """A bit for each of `size` items, all clear, in whole groups of words."""
+    return np.zeros(GROUP * (size // (64 * GROUP) + 1), np.int64)
 
 
 class Packed(Struct):
@@ -34,14 +37,14 @@ class Packed(Struct):
 
 
 class Accumulator(Struct):
-    """A full vector whose nonzeros are among its `marks`, of which `words` are in use.
+    """A full vector whose nonzeros are among its `marks`, of which `groups` are in use.
 
     Entries up to `drop_tolerance` count as zero. `effort` adds up the work of all solves.
     """
 
     value: Floats
     marks: Words
-    words: int
+    groups: int
     drop_tolerance: float
     effort: int
 
@@ -83,6 +86,20 @@ def add(vector: Accumulator, index: int, value: float) -> None:
 
 
 @helper
+def set_size(vector: Accumulator, size: int) -> None:
+    """Let the solves look at the first `size` entries."""
+    vector.groups = size // (64 * GROUP) + 1
+
+
+@helper
+def _marked_words(marks: Words, group: int) -> int:
+    """The number of words to look at in a group: all of them, or none if all are clear."""
+    always_inline()
+    w = at(marks, GROUP * group)
+    return GROUP if w[0] | w[1] | w[2] | w[3] | w[4] | w[5] | w[6] | w[7] else 0
+
+
+@helper
 def _eliminate(lines: Lines, line: int, vector: Accumulator) -> int:
     """Subtract the line, times its entry of the vector. Return the effort."""
     always_inline()
@@ -99,12 +116,13 @@ def solve_forwards(triangle: Triangle, vector: Accumulator) -> None:
     """Solve in place with a triangle whose lines have only indices above their own."""
     expect_short_loops()
     effort = 0
-    for word in range(vector.words):
-        pending = vector.marks[word] & triangle.nonempty[word]
-        while pending:
-            bit = trailing_zeros(pending)
-            effort += _eliminate(triangle.lines, 64 * word + bit, vector)
-            pending = vector.marks[word] & triangle.nonempty[word] & (-2 << bit)
+    for group in range(vector.groups):
+        for word in range(GROUP * group, GROUP * group + _marked_words(vector.marks, group)):
+            pending = vector.marks[word] & triangle.nonempty[word]
+            while pending:
+                bit = trailing_zeros(pending)
+                effort += _eliminate(triangle.lines, 64 * word + bit, vector)
+                pending = vector.marks[word] & triangle.nonempty[word] & (-2 << bit)
     vector.effort += effort
 
 
@@ -113,12 +131,14 @@ def solve_backwards(triangle: Triangle, vector: Accumulator) -> None:
     """Solve in place with a triangle whose lines have only indices below their own."""
     expect_short_loops()
     effort = 0
-    for word in range(vector.words - 1, -1, -1):
-        pending = vector.marks[word] & triangle.nonempty[word]
-        while pending:
-            bit = 63 - leading_zeros(pending)
-            effort += _eliminate(triangle.lines, 64 * word + bit, vector)
-            pending = vector.marks[word] & triangle.nonempty[word] & ~(-1 << bit)
+    for group in range(vector.groups - 1, -1, -1):
+        last = GROUP * group + GROUP - 1
+        for word in range(last, last - _marked_words(vector.marks, group), -1):
+            pending = vector.marks[word] & triangle.nonempty[word]
+            while pending:
+                bit = 63 - leading_zeros(pending)
+                effort += _eliminate(triangle.lines, 64 * word + bit, vector)
+                pending = vector.marks[word] & triangle.nonempty[word] & ~(-1 << bit)
     vector.effort += effort
 
 
@@ -127,18 +147,19 @@ def move_into(packed: Packed, vector: Accumulator, factors: Floats) -> None:
     """Pack the vector times `factors`, in rising order of the indices, and leave it zero."""
     expect_short_loops()
     count, tolerance = 0, vector.drop_tolerance
-    for word in range(vector.words):
-        pending = vector.marks[word]
-        if pending:
-            vector.marks[word] = 0
-        while pending:
-            index = 64 * word + trailing_zeros(pending)
-            pending &= pending - 1
-            value = vector.value[index] * factors[index]
-            vector.value[index] = 0.0
-            # To avoid a branch, each entry is written, and overwritten if it is negligible.
-            packed.index[count], packed.value[count] = index, value
-            count += abs(value) > tolerance
+    for group in range(vector.groups):
+        for word in range(GROUP * group, GROUP * group + _marked_words(vector.marks, group)):
+            pending = vector.marks[word]
+            if pending:
+                vector.marks[word] = 0
+            while pending:
+                index = 64 * word + trailing_zeros(pending)
+                pending &= pending - 1
+                value = vector.value[index] * factors[index]
+                vector.value[index] = 0.0
+                # To avoid a branch, each entry is written, and overwritten if it is negligible.
+                packed.index[count], packed.value[count] = index, value
+                count += abs(value) > tolerance
     packed.count = count
     vector.effort += count
 
@@ -154,10 +175,11 @@ def add_packed(vector: Accumulator, packed: Packed) -> None:
 def clear(vector: Accumulator) -> None:
     """Make the vector zero."""
     expect_short_loops()
-    for word in range(vector.words):
-        pending = vector.marks[word]
-        if pending:
-            vector.marks[word] = 0
-        while pending:
-            vector.value[64 * word + trailing_zeros(pending)] = 0.0
-            pending &= pending - 1
+    for group in range(vector.groups):
+        for word in range(GROUP * group, GROUP * group + _marked_words(vector.marks, group)):
+            pending = vector.marks[word]
+            if pending:
+                vector.marks[word] = 0
+            while pending:
+                vector.value[64 * word + trailing_zeros(pending)] = 0.0
+                pending &= pending - 1

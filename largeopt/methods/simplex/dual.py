@@ -100,14 +100,13 @@ def _pivot(
     t: Tableau, own: DualPivots, slot: int, entering: int, pivot: float, excess: float
 ) -> None:
     leaving, weight = t.basic[slot], t.weights[slot] / pivot**2
+    if own.breakpoints.chosen_length > 0.0:
+        _flip_passed_variables(t, own, entering)
+    else:
+        _shift_to_zero(t, entering)
     dual_step = t.z[entering] / pivot
-    if dual_step * excess < 0.0:
-        # The reduced cost is slightly wrong, and would make the step go backwards. Shift it away.
-        t.costs[entering] -= t.z[entering]
-        dual_step = 0.0
     pivoting.move_duals(t, dual_step)
     t.z[leaving] = -dual_step
-    _flip_passed_variables(t, own, entering)
 
     bound = t.basic_lower[slot] if excess < 0.0 else t.basic_upper[slot]
     step = (t.basic_x[slot] - bound) / pivot
@@ -120,12 +119,21 @@ def _pivot(
 
 
 @helper
+def _shift_to_zero(t: Tableau, variable: int) -> None:
+    """Shift a cost whose reduced cost is slightly wrong, and would make the objective fall."""
+    t.costs[variable] -= t.z[variable]
+    t.z[variable] = 0.0
+
+
+@helper
 def _flip_passed_variables(t: Tableau, own: DualPivots, entering: int) -> None:
     """Move the variables that the ratio test has passed to their other bounds."""
     points, change, flips = own.breakpoints, own.change, 0
     for k in range(points.passed):
         j = t.pivot_row.index[points.position[points.order[k]]]
         if points.length[points.order[k]] <= points.chosen_length and j != entering:
+            if points.length[points.order[k]] < 0.0:
+                _shift_to_zero(t, j)
             old = t.x[j]
             pivoting.put_at_bound(t, j, t.directions[j] == DOWN)
             pivoting.add_column(t, j, t.x[j] - old)

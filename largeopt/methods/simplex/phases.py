@@ -59,7 +59,7 @@ class Phases:
     def to_optimal_bases(self) -> Iterator[Iterate]:
         """Yield the optimal basis, and then one for a tighter tolerance each time."""
         t = self.tableau
-        for tolerance in TUNING.final_tolerances:
+        for tolerance in TUNING.tolerances:
             t.tolerance = tolerance
             for round_number in range(TUNING.max_rounds):
                 self._restore_true_data()

@@ -90,7 +90,7 @@ class Tableau(Struct):
         self.weights = np.ones(slots)
         self.column, self.inverse_row = Packed(slots), Packed(slots)
         self.pivot_row = Packed(n + m)
-        self.tolerance, self.min_fresh_pivot = TUNING.working_tolerance, TUNING.min_fresh_pivot
+        self.tolerance, self.min_fresh_pivot = TUNING.tolerances[0], TUNING.min_fresh_pivot
         self.lu.slots = m
 
     @property

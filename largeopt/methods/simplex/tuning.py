@@ -7,18 +7,18 @@ class Tuning(NamedTuple):
     """All of them assume a problem whose entries, bounds and costs have been scaled to near 1."""
 
     # A variable may be so far beyond a bound, and a reduced cost so far on the wrong side of zero.
-    # The first value holds while the problem is perturbed. Each further one is tried if the vertex
-    # that the one before gave is not accurate enough for the user's problem.
-    working_tolerance: float = 1e-7
-    final_tolerances: tuple[float, ...] = (1e-9, 1e-11, 1e-13, 1e-15)
+    # Each further value is tried if the vertex that the one before gave is not accurate enough for
+    # the user's problem.
+    tolerances: tuple[float, ...] = (1e-9, 1e-11, 1e-13, 1e-15)
 
     # Costs or bounds are perturbed by this many tolerances, times 1 plus their magnitude, and by up
-    # to as much again at random. That breaks the ties that make degenerate pivots stall.
-    perturbation: float = 5.0
+    # to as much again at random. That breaks the ties that make degenerate pivots stall. With
+    # only 5 tolerances, Harris's ratio test blurs the order again, which can triple the pivots.
+    perturbation: float = 2000.0
 
     # Removing a perturbation leaves infeasibilities for the other method, which perturbs in turn.
     # Each such round has this share of the perturbation of the one before.
-    perturbation_decay: float = 0.3
+    perturbation_decay: float = 0.2
     max_rounds: int = 12
 
     # A ratio test passes over entries below `min_pivot`. Fresh factors are more accurate, and allow
@@ -52,7 +52,7 @@ class Tuning(NamedTuple):
 
     # The basis is factorized afresh when the solves since the last time have taken this many times
     # the effort of doing so.
-    solve_effort_share: float = 4.0
+    solve_effort_share: float = 12.0
 
     # The values at the final vertex get so many steps of iterative refinement.
     refinements: int = 2
