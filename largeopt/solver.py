@@ -1,13 +1,14 @@
 """`Solver`: the same problem again, after its data have changed."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 from largeopt.core import arrays
 from largeopt.core.options import Options, refuse_unknown
 from largeopt.core.problem import Problem, QuadraticProgram, altered, checked_bounds
-from largeopt.core.result import Result, Status
+from largeopt.core.result import Result, Status, as_start_for
 from largeopt.kkt.analyses import Analyses
 from largeopt.modelling.model import Model, as_problem
 from largeopt.runtime.errors import ProblemError, unknown
@@ -29,8 +30,9 @@ class Solver:
     """Solve one problem many times, as its data change.
 
     It keeps the derivatives, the ordering, the symbolic factorization and the last solution between
-    solves. Change a model by setting its parameters' `value`, and an LP or QP with `update`. Use a
-    solver from one thread at a time.
+    solves. Change a model by setting its parameters' `value`, and an LP or QP with `update`. With
+    `crossover=True` or `method="simplex"`, each solve of an LP goes on from the last basis, also
+    after rows or variables were added to a model. Use a solver from one thread at a time.
 
     Parameters
     ----------
@@ -101,7 +103,7 @@ class Solver:
         refuse_unknown(options, Options)
         problem = as_problem(self._problem)
         earlier = self._warm_start
-        if earlier is not None and (earlier.y.size, earlier.x.size) == problem.shape:
+        if earlier is not None and as_start_for(earlier, problem.shape):
             options.setdefault("warm_start", earlier)
         elif earlier is not self._options.warm_start:
             # The model has grown since the last solve, so this one starts cold. In contrast, a
@@ -112,7 +114,11 @@ class Solver:
         if result.status in WARM_START_STATUSES:
             # The vectors are copied because the caller may change those of the result.
             self._warm_start = replace(
-                result, x=result.x.copy(), y=result.y.copy(), z=result.z.copy()
+                result,
+                x=result.x.copy(),
+                y=result.y.copy(),
+                z=result.z.copy(),
+                basis=deepcopy(result.basis),
             )
         return result
 

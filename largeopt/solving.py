@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from largeopt import methods
@@ -12,7 +12,7 @@ from largeopt.backends.registry import resolve
 from largeopt.blocks.program import BlockProgram, built
 from largeopt.core.options import Options, refuse_unknown
 from largeopt.core.problem import Problem, label_of
-from largeopt.core.result import Iteration, Result
+from largeopt.core.result import Iteration, Result, as_start_for
 from largeopt.driver.dispatch import solve_problem
 from largeopt.kkt.analyses import Analyses
 from largeopt.kkt.factorizer import Resources
@@ -43,6 +43,7 @@ def solve(
     warm_start: Result | None = None,
     callback: Callable[[Iteration], object] | None = None,
     relax_integers: bool = False,
+    crossover: bool = False,
     blocks: bool = False,
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -60,11 +61,12 @@ def solve(
     problem : LinearProgram, QuadraticProgram, NonlinearProgram, Model or BlockProgram
         What to solve. A problem from `lo.read` serves too.
     method : str or an object from `lo.methods`, default "auto"
-        The algorithm. "auto" takes "predictor-corrector" for an LP or convex QP. For any other
-        problem it takes "interior-point", and then "augmented-lagrangian" if that fails. The other
-        names are "sqp", "penalty", "barrier", "exact-penalty", "multiplier-function", "lagrangian"
-        and "path-following". An object, such as `lo.methods.InteriorPoint(barrier="monotone")`,
-        also carries settings.
+        The algorithm. "auto" takes "predictor-corrector" for an LP or convex QP; on a large LP, or
+        from a basis, "simplex" first gets a short turn. For any other problem it takes
+        "interior-point", and then "augmented-lagrangian" if that fails. The other names are "sqp",
+        "penalty", "barrier", "exact-penalty", "multiplier-function", "lagrangian" and
+        "path-following". An object, such as `lo.methods.InteriorPoint(barrier="monotone")`, also
+        carries settings.
     backend : str or Backend, default "auto"
         The code that factorizes: "supernodal", "qdldl", "pardiso", "cholmod", "mumps", "superlu",
         or your own object. "auto" chooses one of the first two, from the sparsity pattern.
@@ -84,13 +86,17 @@ def solve(
     verbose : bool, default False
         Print the iteration log, and a summary of where the time went.
     warm_start : Result, optional
-        An earlier result of a problem of the same shape, whose x, y and z are the start. By default
-        the start is cold.
+        An earlier result of a problem of the same shape, whose x, y and z are the start. If it has
+        a basis, the simplex method goes on from that, and rows and variables may have been appended
+        since. By default the start is cold.
     callback : callable, optional
         Called with each entry of the history, which then also has the variables as `x`. If it
         returns true, the solve ends as "interrupted".
     relax_integers : bool, default False
         Treat a file's integer variables as continuous. Otherwise they are refused.
+    crossover : bool, default False
+        Move the solution of an LP to a vertex, and give its `basis`. If that fails or runs out of
+        time, or the problem is not an LP, the solution stays as it was and the message says so.
     blocks : bool, default False
         Look for blocks that only a few unknowns tie together, and factorize each block alone.
     client : distributed.Client, optional
@@ -170,7 +176,7 @@ def solve_with(
                 backend = BlockDetectingBackend(backend)
             problem = as_problem(problem)
             _require_continuous(problem, options)
-            _require_fitting_warm_start(problem, options)
+            options = _with_fitting_warm_start(problem, options)
         if not analyses:
             # From a warm start, the active-set steps can leave their analysis to the method.
             analyses = Analyses() if options.warm_start else None
@@ -215,10 +221,13 @@ def _require_continuous(problem: Problem, options: Options) -> None:
         )
 
 
-def _require_fitting_warm_start(problem: Problem, options: Options) -> None:
+def _with_fitting_warm_start(problem: Problem, options: Options) -> Options:
     earlier = options.warm_start
-    if earlier and (earlier.y.size, earlier.x.size) != problem.shape:
+    if earlier is None:
+        return options
+    if (fitted := as_start_for(earlier, problem.shape)) is None:
         raise OptionError(
             f"warm_start has {earlier.x.size} variables and {earlier.y.size} rows, "
             f"but the problem has {problem.shape[1]} and {problem.shape[0]}"
         )
+    return replace(options, warm_start=fitted)

@@ -52,6 +52,9 @@ def as_json(result: Result) -> bytes:
         "z": result.z,
         "certificate": result.certificate,
     }
+    if result.basis is not None:
+        basis = result.basis
+        content["basis"] = {"variables": basis.variables.tolist(), "rows": basis.rows.tolist()}
     return json.dumps(_jsonable(content), allow_nan=False).encode() + b"\n"
 
 

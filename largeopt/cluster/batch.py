@@ -37,6 +37,9 @@ def run_batch(
     """Solve the files that the folder `out` has no outcome for, and yield each file as it ends."""
     folder = BatchFolder(out)
     settings = {**options, "memory_limit": memory_limit}
+    if not settings.get("crossover"):
+        # The records of earlier releases lack this option, and must still count as finished.
+        settings.pop("crossover", None)
     pending: list[BatchInput] = []
     for file in files:
         entry = BatchInput(file, digest(file), settings)

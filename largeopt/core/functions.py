@@ -76,3 +76,8 @@ class Quadratic:
 
     def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
         return Matrix(self.Q.pattern, np.multiply(objective_weight, self.Q.values))
+
+
+def is_linear(functions: Functions) -> bool:
+    """Whether these are the functions of an LP."""
+    return isinstance(functions, Quadratic) and not functions.Q.values.any()

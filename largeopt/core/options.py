@@ -34,6 +34,7 @@ class Options:
     warm_start: Result | None = _option(None, "An earlier result to start from.")
     callback: Callable[[Iteration], object] | None = _option(None, "Called on each iteration.")
     relax_integers: bool = _option(False, "Treat integer variables as continuous.", bool)
+    crossover: bool = _option(False, "Move an LP's solution to a vertex, with a basis.", bool)
     blocks: bool = _option(
         False, "Find blocks that few unknowns tie, and factorize each alone.", bool
     )

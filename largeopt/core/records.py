@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
+from largeopt.core.basis import Basis
 from largeopt.runtime.jit import Floats
 
 
@@ -186,3 +187,5 @@ class ResultFields(Protocol):
     row_names: Sequence[str]
     advice: tuple[str, ...]
     violation: float
+    basis: Basis | None
+    crossover_iterations: int

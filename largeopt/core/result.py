@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from largeopt.core import display, lookup, result_archive
+from largeopt.core.basis import Basis
 from largeopt.core.records import Iteration, Point, Residuals, Status
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.errors import ProblemError
@@ -21,6 +22,7 @@ __all__ = [
     "Result",
     "Status",
     "as_bytes",
+    "as_start_for",
     "as_warm_start",
     "point_of",
     "with_parameters",
@@ -86,6 +88,12 @@ class Result:
         Sentences on where the solve fell short and what to try, and on badly scaled data.
     violation : float
         The largest violation of a row, in that row's own units.
+    basis : Basis or None
+        For an optimal vertex of an LP, the state of each variable and row in `basis.variables` and
+        `basis.rows`: "basic", "lower", "upper", or "zero" for a free one that is not basic. There
+        is one after `crossover=True`, `method="simplex"`, or a `warm_start` that has one.
+    crossover_iterations : int
+        The pivots that led from a solution to a basis. They do not count as `iterations`.
 
     Examples
     --------
@@ -112,6 +120,8 @@ class Result:
     row_names: Sequence[str] = field(default=())
     advice: tuple[str, ...] = ()
     violation: float = np.nan
+    basis: Basis | None = None
+    crossover_iterations: int = 0
     # The values that the model's parameters had in this solve. The model's own may change later.
     _parameters: Floats = field(default_factory=lambda: np.zeros(0))
     _sensitivity: SensitivitySolver | None = None
@@ -351,6 +361,22 @@ def as_bytes(result: Result) -> bytes:
 def point_of(result: Result) -> Point:
     """The result's x, y and z."""
     return Point(result.x, result.y, result.z)
+
+
+def as_start_for(result: Result, shape: tuple[int, int]) -> Result | None:
+    """The result as a start for a problem of this shape, or None if it does not fit.
+
+    A basis also fits a problem that has grown. The new rows are basic, and the variables are not.
+    """
+    new_rows, new_variables = shape[0] - result.y.size, shape[1] - result.x.size
+    if new_rows == new_variables == 0:
+        return result
+    if result.basis is None or min(new_rows, new_variables) < 0:
+        return None
+    variables = np.append(result.basis.variables, np.full(new_variables, "lower"))
+    basis = Basis(variables, np.append(result.basis.rows, np.full(new_rows, "basic")))
+    x, z = (np.pad(vector, (0, new_variables)) for vector in (result.x, result.z))
+    return replace(result, x=x, y=np.pad(result.y, (0, new_rows)), z=z, basis=basis)
 
 
 def as_warm_start(point: Point) -> Result:

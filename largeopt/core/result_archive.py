@@ -8,6 +8,9 @@ from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from largeopt.core.basis import STATE_NAMES, Basis, basis_of, states_of
 from largeopt.core.records import Iteration, Residuals, ResultFields, Status
 from largeopt.runtime import archive
 from largeopt.runtime.jit import Floats
@@ -66,6 +69,10 @@ def encode(result: ResultFields, parameters: Floats) -> bytes:
     }
     if result.certificate is not None:
         arrays["certificate"] = result.certificate
+    if result.basis is not None:
+        arrays["basis"] = states_of(result.basis)
+    if result.crossover_iterations:
+        about["crossover_iterations"] = result.crossover_iterations
     for column in HISTORY_COLUMNS:
         section = about if column.kind is str else arrays
         section[column.key] = [getattr(entry, column.field) for entry in result.history]
@@ -96,8 +103,19 @@ def load(path: Path) -> tuple[dict[str, Any], Floats]:
             "advice": tuple(map(str, about["advice"])),
             # Not every file of version 1 has the violation.
             "violation": arrays["violation"].item() if "violation" in arrays else nan,
+            "basis": _basis(arrays, m, n),
+            "crossover_iterations": int(about.get("crossover_iterations", 0)),
         }
         return public_fields, arrays["parameters"].ravel()
+
+
+def _basis(arrays: dict[str, Floats], m: int, n: int) -> Basis | None:
+    if "basis" not in arrays:
+        return None
+    states = archive.vector(arrays, "basis", n + m)
+    if not np.isin(states, range(STATE_NAMES.size)).all():
+        raise ValueError("its basis has an unknown state")
+    return basis_of(states.astype(int), n)
 
 
 def _history(about: dict[str, Any], arrays: dict[str, Floats]) -> list[Iteration]:

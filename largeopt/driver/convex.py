@@ -23,17 +23,19 @@ from largeopt.core.problem import Problem
 from largeopt.core.result import Point, Status
 from largeopt.driver.certificates import Certificate, infeasibility_proof, unboundedness_proof
 from largeopt.driver.outcome import Outcome
+from largeopt.driver.preparation import prepared
 from largeopt.driver.run import Run, Start
+from largeopt.driver.simplex_turn import budget, effort_of_pass, may_use_simplex, start_at_basis
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
+from largeopt.driver.vertices import outcome_at_vertex
 from largeopt.linalg.vectors import norm_max
 from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop
 from largeopt.methods.predictor_corrector import PredictorCorrector
+from largeopt.methods.simplex import Simplex
 from largeopt.runtime.jit import ROUNDING, Floats
 from largeopt.transforms.auxiliary import ElasticProblem, RecessionProblem
 from largeopt.transforms.base import Chain
-from largeopt.transforms.equilibration import equilibrate
-from largeopt.transforms.fixing import without_fixed
 from largeopt.transforms.presolve import presolve
 from largeopt.transforms.scaling import minimization
 
@@ -44,10 +46,16 @@ AUXILIARY_METHOD = PredictorCorrector()
 RAY_LENGTH = 1e50
 
 
-def solve_convex(run: Run, method: Method) -> Outcome:
-    """Solve the run's problem, which is an LP or a convex QP."""
+def solve_convex(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
+    """Solve the run's problem, which is an LP or a convex QP.
+
+    If the method was chosen automatically, the simplex method may help it with an LP.
+    """
     whole = Chain(run.problem, minimization)
+    uses_simplex = is_automatic and may_use_simplex(run)
     remaining = _formulations_from_checkpoint(run, method, whole)
+    if not remaining and (outcome := _solve_from_basis(run, method, whole, uses_simplex)):
+        return outcome
     if run.start.warm is not None and (outcome := _solve_from_warm_start(run, method, whole)):
         return outcome
 
@@ -58,17 +66,23 @@ def solve_convex(run: Run, method: Method) -> Outcome:
     for index, (formulation, length_share) in enumerate(attempts):
         if length_share != 1.0:
             run.log.say("trying again in smaller units")
-        ended = _optimize(run, method, _prepared(run, formulation, method, None, length_share))
+        chain = prepared(run, formulation, method, None, length_share)
+        is_first_turn = uses_simplex and index == 0 and not remaining
+        if is_first_turn and (outcome := _solve_if_pivots_are_cheap(run, chain)):
+            return outcome
+        ended = _optimize(run, method, chain)
         if isinstance(ended, Outcome):
             return ended
         stop = ended
+        if uses_simplex and (outcome := _rescue(run, chain)):
+            return outcome
         if index == 0 and (outcome := _diagnose(run, None)):
             return outcome
 
     for _ in range(TUNING.convex.max_origin_moves if method.scaling else 0):
         origin = run.verifier.best().point
         run.log.say("moving the origin to the best point")
-        ended = _optimize(run, method, _prepared(run, whole, method, origin))
+        ended = _optimize(run, method, prepared(run, whole, method, origin))
         if isinstance(ended, Outcome):
             return ended
         stop = ended
@@ -96,15 +110,53 @@ def _formulations_from_checkpoint(run: Run, method: Method, whole: Chain) -> lis
         return []
     formulations = _formulations(run, method, whole)
     for index, formulation in enumerate(formulations):
-        if run.can_resume(method, _prepared(run, formulation, method)):
+        if run.can_resume(method, prepared(run, formulation, method)):
             return formulations[index:]
     run.start = Start(warm=checkpoint.point)
     return []
 
 
+def _solve_from_basis(run: Run, method: Method, whole: Chain, uses_simplex: bool) -> Outcome | None:
+    """Go on from the warm start's basis, if it has one and the simplex method may be used."""
+    if not (uses_simplex or isinstance(method, Simplex)) or not (start := start_at_basis(run)):
+        return None
+    chain = prepared(run, whole, Simplex())
+    max_effort = budget(chain.problem, TUNING.simplex.warm_turn_passes) if uses_simplex else np.inf
+    other_start, run.start = run.start, start
+    ended = _optimize(run, Simplex(), chain, max_effort)
+    run.start = other_start if uses_simplex else Start()
+    return ended if isinstance(ended, Outcome) else None
+
+
+def _solve_if_pivots_are_cheap(run: Run, chain: Chain) -> Outcome | None:
+    """Give the simplex method a short turn on a large problem."""
+    if effort_of_pass(chain.problem) < TUNING.simplex.min_pass_effort:
+        return None
+    try:
+        return _iterate(
+            run, Simplex(), chain, budget(chain.problem, TUNING.simplex.first_turn_passes)
+        )
+    except Stop as stop:
+        run.log.say(f"\n{stop}")
+        return None
+
+
+def _rescue(run: Run, chain: Chain) -> Outcome | None:
+    """Cross over from the best point, if the method has stalled near the optimum."""
+    best = run.verifier.best()
+    if not (best.source and best.source.transform is chain):
+        return None
+    if best.source.iterate.error <= TUNING.simplex.rescue_error:
+        try:
+            return outcome_at_vertex(run, best, budget(chain.problem, TUNING.simplex.rescue_passes))
+        except Stop as stop:
+            run.log.say(f"crossover: {stop}")
+    return None
+
+
 def _solve_from_warm_start(run: Run, method: Method, whole: Chain) -> Outcome | None:
     """Try the whole problem, since presolve cannot map a point. On failure, drop the warm start."""
-    chain = _prepared(run, whole, method)
+    chain = prepared(run, whole, method)
     if outcome := run.try_active_set(method, chain, convex=isinstance(method, PredictorCorrector)):
         return outcome
     ended = _optimize(run, method, chain)
@@ -115,22 +167,10 @@ def _solve_from_warm_start(run: Run, method: Method, whole: Chain) -> Outcome | 
     return None
 
 
-def _prepared(
-    run: Run, chain: Chain, method: Method, origin: Point | None = None, length_share: float = 1.0
-) -> Chain:
-    """Remove the fixed variables and equilibrate, about `origin` if that user's point is given."""
-    run.clock.check()
-    with run.clock("prepare"):
-        chain = chain.then(without_fixed)
-        near = None if origin is None else chain.apply(origin)
-        in_units = partial(equilibrate, near=near, length_share=length_share)
-        return chain.then(in_units) if method.scaling else chain
-
-
-def _optimize(run: Run, method: Method, chain: Chain) -> Outcome | Stop:
+def _optimize(run: Run, method: Method, chain: Chain, max_effort: float = np.inf) -> Outcome | Stop:
     """Run the method to an outcome, or return the reason why it gave up."""
     try:
-        return _iterate(run, method, chain)
+        return _iterate(run, method, chain, max_effort)
     except Stop as stop:
         if outcome := run.verifier.outcome_if_optimal(run.verifier.best()):
             return outcome
@@ -138,10 +178,10 @@ def _optimize(run: Run, method: Method, chain: Chain) -> Outcome | Stop:
         return stop
 
 
-def _iterate(run: Run, method: Method, chain: Chain) -> Outcome:
+def _iterate(run: Run, method: Method, chain: Chain, max_effort: float) -> Outcome:
     """Iterate until a point is optimal or a ray is a certificate, or the method raises `Stop`."""
     feasibility_checked = False
-    for iterate in run.iterates(method, chain):
+    for iterate in run.iterates(method, chain, max_effort=max_effort):
         # Far along a flat direction, rows that contradict each other could pass as rounding.
         if not feasibility_checked and _converges_far_away(iterate, run.options.tol):
             feasibility_checked = True
@@ -201,7 +241,7 @@ def _minimize_violation(run: Run, near: Point | None) -> Measurement | Outcome |
 
     The result is None if it gives neither.
     """
-    chain = _prepared(run, Chain(run.problem, partial(ElasticProblem, near=near)), AUXILIARY_METHOD)
+    chain = prepared(run, Chain(run.problem, partial(ElasticProblem, near=near)), AUXILIARY_METHOD)
     tol = run.options.tol
     feasible = None
     with suppress(Stop):
@@ -230,7 +270,7 @@ def _diagnose(run: Run, near: Point | None) -> Outcome | None:
 
 def improving_ray(run: Run, problem: Problem) -> Certificate | None:
     """Solve the recession problem, for a proof that an LP or convex QP is unbounded if feasible."""
-    chain = _prepared(run, Chain(problem, RecessionProblem), AUXILIARY_METHOD)
+    chain = prepared(run, Chain(problem, RecessionProblem), AUXILIARY_METHOD)
     with suppress(Stop):
         for iterate in run.iterates(AUXILIARY_METHOD, chain, auxiliary_phase="ray search"):
             if iterate.error > NEARLY_SOLVED:

@@ -15,6 +15,7 @@ from largeopt.driver.nonlinear import solve_nonlinear
 from largeopt.driver.outcome import CutShort, Outcome
 from largeopt.driver.reporting import result_of
 from largeopt.driver.run import Run
+from largeopt.driver.vertices import with_basis_if_wanted
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.factorizer import Resources
 from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
@@ -74,9 +75,11 @@ def _solve(run: Run, requested: Method | None) -> Outcome:
     if outcome := _outcome_if_bounds_cross(run):
         return outcome
     run.load_checkpoint(method, fallback)
-    return (
-        solve_nonlinear(run, method, fallback) if why_not_convex_qp else solve_convex(run, method)
-    )
+    if why_not_convex_qp:
+        outcome = solve_nonlinear(run, method, fallback)
+    else:
+        outcome = solve_convex(run, method, is_automatic=requested is None)
+    return with_basis_if_wanted(run, method, outcome)
 
 
 def _why_not_convex(run: Run) -> str:

@@ -27,7 +27,8 @@ class _IterationWithPoint(Iteration):
 class History:
     """The iterations of one solve, across all methods and phases.
 
-    `iterations` counts the steps. A method's starting point has an entry, but is not a step.
+    `iterations` counts the steps. A method's starting point has an entry, but is not a step. The
+    pivots of crossover have no entries, and are counted apart.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class History:
         callback: Callable[[Iteration], object] | None,
     ) -> None:
         self.entries: list[Iteration] = []
-        self.iterations = 0
+        self.iterations = self.crossover_iterations = 0
         self._problem = problem
         self._clock = clock
         self._log = log

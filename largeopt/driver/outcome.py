@@ -6,6 +6,7 @@ however deep it is: `CutShort`, the clock's `OutOfTime` or `Interrupted`, or `Ke
 
 from dataclasses import dataclass
 
+from largeopt.core.basis import Basis
 from largeopt.core.result import Status
 from largeopt.driver.verification import Measurement
 from largeopt.runtime.jit import Floats
@@ -19,6 +20,7 @@ class Outcome:
     message: str
     measured: Measurement | None = None
     certificate: Floats | None = None
+    basis: Basis | None = None
 
 
 class CutShort(Exception):

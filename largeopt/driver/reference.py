@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from largeopt.core.functions import Quadratic
+from largeopt.core.functions import Quadratic, is_linear
 from largeopt.core.problem import Problem, altered, initial_x
 from largeopt.driver.magnitudes import finite_or_zero, positive_or
 from largeopt.driver.probing import CurvatureProbe, unfixed_derivatives
@@ -36,9 +36,8 @@ class Reference:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        functions = problem.functions
-        self.is_lp_or_qp = isinstance(functions, Quadratic)
-        self.is_lp = isinstance(functions, Quadratic) and not functions.Q.values.any()
+        self.is_lp_or_qp = isinstance(problem.functions, Quadratic)
+        self.is_lp = is_linear(problem.functions)
         self.unfixed = ~has_no_interior(problem)
         self.bound_widths = np.where(self.unfixed, problem.upper - problem.lower, 0.0)
         self.point = initial_x(altered(problem, x0=None) if self.is_lp_or_qp else problem)

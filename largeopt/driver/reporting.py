@@ -30,6 +30,8 @@ def result_of(run: Run, outcome: Outcome) -> Result:
         method=run.method_name,
         backend=_backend_name(run),
         certificate=outcome.certificate,
+        basis=outcome.basis,
+        crossover_iterations=run.history.crossover_iterations,
         violation=measured.violation,
         variable_names=run.problem.variable_names,
         row_names=run.problem.row_names,

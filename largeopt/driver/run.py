@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from largeopt.blocks.remote import RemoteFunctions
 from largeopt.core.callbacks import has_hessian
@@ -22,6 +24,7 @@ from largeopt.methods.active_set import ActiveSetSteps
 from largeopt.methods.base import Iterate, Method, Snapshot, Stop, Task, algorithm_of, iterates_of
 from largeopt.runtime.clock import Clock
 from largeopt.runtime.errors import FormatError
+from largeopt.runtime.jit import Mask
 from largeopt.transforms.base import Transform
 
 
@@ -29,12 +32,13 @@ from largeopt.transforms.base import Transform
 class Start:
     """Where the next method starts. With neither of the two, it makes a cold start.
 
-    `warm` is a point of the user's problem. `checkpoint` holds a method's own state, and is used
-    at most once.
+    `warm` is a point of the user's problem, and `is_basic` may give it a basis. `checkpoint` holds
+    a method's own state, and is used at most once.
     """
 
     warm: Point | None = None
     checkpoint: Checkpoint | None = None
+    is_basic: Mask | None = None
 
 
 class Run:
@@ -69,12 +73,17 @@ class Run:
         return isinstance(self.problem.functions, RemoteFunctions)
 
     def iterates(
-        self, method: Method, transform: Transform, *, auxiliary_phase: str = ""
+        self,
+        method: Method,
+        transform: Transform,
+        *,
+        auxiliary_phase: str = "",
+        max_effort: float = np.inf,
     ) -> Iterator[Iterate]:
         """Yield and record the method's iterates on `transform.problem`.
 
         A `auxiliary_phase` names an auxiliary problem. That starts cold, and its iterates are
-        neither candidates for the result nor saved in checkpoints.
+        neither candidates for the result nor saved in checkpoints. `max_effort` is that of `Task`.
 
         The iterates never run out. `Stop` is raised when the method can do no more, and one of the
         exceptions in `largeopt.driver.outcome` when the whole solve must end.
@@ -87,10 +96,15 @@ class Run:
         self._schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
         self.log.heading(f"{auxiliary_phase or method.name}: {describe_size(transform.problem)}")
         task = self._task(transform, warm_start, self._take_saved_state(method, transform))
+        if warm_start is not None and self.start.is_basic is not None:
+            task = replace(task, is_basic=transform.apply_basis(self.start.is_basic))
+        if self.options.max_iter is not None:
+            task = replace(task, max_steps=self.options.max_iter - self.history.iterations)
+        task = replace(task, max_effort=max_effort)
         try:
             for steps, iterate in enumerate(iterates_of(method, task)):
                 if steps > 0:
-                    self.history.iterations += 1
+                    self.history.iterations += iterate.steps
                 if not auxiliary_phase:
                     self._keep(method, transform, iterate)
                 if steps == 0 and self.resources.used:

@@ -26,8 +26,11 @@ class CheckSchedule:
         """Whether to measure this iterate. Call it once for each.
 
         The method's error must be within tol, or be small and no longer halve. Then a check is due
-        if the errors have reached their targets, or if the last check was long enough ago.
+        if the errors have reached their targets, or if the last check was long enough ago. An
+        optimal vertex is always checked.
         """
+        if iterate.is_basic is not None:
+            return True
         error = iterate.error
         stagnates = self._least_error / 2 < error <= NEARLY_SOLVED
         self._least_error = min(self._least_error, error)

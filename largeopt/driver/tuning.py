@@ -124,6 +124,28 @@ class ConvexTuning:
 
 
 @dataclass(frozen=True)
+class SimplexTuning:
+    """How much work the automatic choice gives to the simplex method, in passes over the problem.
+
+    On the large LPs of the benchmarks, the interior point method takes 100 to 2,000 such passes,
+    and the simplex method takes either under 120 or mostly thousands.
+    """
+
+    # In a pass, a row or a column counts as this many entries of the matrix.
+    line_effort: int = 8
+    # A problem with a smaller pass gets no first turn, which would save less than loading or
+    # compiling its kernels costs.
+    min_pass_effort: int = 60_000
+    # These are the budgets of a first turn, of a turn from a given basis, and of a crossover after
+    # the interior point method has stalled.
+    first_turn_passes: float = 130.0
+    warm_turn_passes: float = 1000.0
+    rescue_passes: float = 3000.0
+    # That crossover is tried if the method's own error has fallen to this.
+    rescue_error: float = 1e-5
+
+
+@dataclass(frozen=True)
 class NonlinearTuning:
     """What is tried on a general problem."""
 
@@ -215,6 +237,7 @@ class Tuning:
     schedule: ScheduleTuning = ScheduleTuning()
     certificates: CertificateTuning = CertificateTuning()
     convex: ConvexTuning = ConvexTuning()
+    simplex: SimplexTuning = SimplexTuning()
     nonlinear: NonlinearTuning = NonlinearTuning()
     local_claims: LocalClaimTuning = LocalClaimTuning()
     messages: MessageTuning = MessageTuning()

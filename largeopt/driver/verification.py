@@ -29,7 +29,16 @@ from largeopt.driver.scales import Scale, Scales, scales_at
 from largeopt.driver.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
 from largeopt.linalg.vectors import dot, norm_max
+from largeopt.methods.base import Iterate
 from largeopt.runtime.jit import EPSILON, ROUNDING, Floats
+from largeopt.transforms.base import Transform
+
+
+class Candidate(NamedTuple):
+    """A method's iterate, with the transform that leads back to the user's problem."""
+
+    iterate: Iterate
+    transform: Transform
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,8 @@ class Measurement:
     `violation` is the largest violation of a row, in that row's own units. The three vectors hold
     the relative errors behind the residuals: `primal_errors` for each row, `stationarity_errors`
     for each variable, and `complementarity_errors` for each row and then each variable. `scales` is
-    None if the functions could not be evaluated any more.
+    None if the functions could not be evaluated any more. `source` is the iterate that gave the
+    point, if one did.
     """
 
     point: Point
@@ -52,6 +62,7 @@ class Measurement:
     J: Matrix
     scales: Scales | None
     is_saddle: bool = False
+    source: Candidate | None = None
 
 
 class _Evaluation(NamedTuple):

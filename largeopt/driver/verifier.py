@@ -1,8 +1,6 @@
 """Keeping the best point of a solve, and deciding whether it is optimal or acceptable."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from largeopt.core.result import Point, Residuals, Status
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.reference import Reference
 from largeopt.driver.tuning import TUNING
-from largeopt.driver.verification import Measurement, measure
+from largeopt.driver.verification import Candidate, Measurement, measure
 from largeopt.linalg.sparse import Matrix
 from largeopt.methods.base import Iterate
 from largeopt.transforms.base import Transform
@@ -20,13 +18,6 @@ SADDLE_MESSAGE = (
     "this point is stationary, but the objective can be improved from it: "
     "give another start, or use method='interior-point'"
 )
-
-
-class _Candidate(NamedTuple):
-    """An iterate that may be measured later, with the transform that leads back to the user."""
-
-    iterate: Iterate
-    transform: Transform
 
 
 class Verifier:
@@ -41,11 +32,11 @@ class Verifier:
         self._tol = tol
         self._acceptable_tol = TUNING.residuals.acceptable_factor * tol
         self._best: Measurement | None = None
-        self._candidates: list[_Candidate] = []
+        self._candidates: list[Candidate] = []
 
     def add_candidate(self, iterate: Iterate, transform: Transform) -> None:
         """Keep an iterate without measuring it, if its own error is among the least."""
-        self._candidates.append(_Candidate(iterate, transform))
+        self._candidates.append(Candidate(iterate, transform))
         self._candidates.sort(key=lambda candidate: candidate.iterate.error)
         del self._candidates[TUNING.schedule.max_candidates :]
 
@@ -53,12 +44,13 @@ class Verifier:
         """Drop all but the best when time is up, since each takes about an iteration to measure."""
         del self._candidates[1:]
 
-    def measure(self, point: Point, is_saddle: Callable[[], bool] | None = None) -> Measurement:
+    def measure(self, point: Point, source: Candidate | None = None) -> Measurement:
         """Measure a point of the user's problem, and keep it if it is the best so far.
 
-        The test `is_saddle` is made only at a point that is at least acceptable.
+        The source's test for a saddle is made only at a point that is at least acceptable.
         """
-        measured = measure(self.reference, point, self._tol)
+        measured = replace(measure(self.reference, point, self._tol), source=source)
+        is_saddle = source.iterate.is_saddle if source else None
         if is_saddle and measured.residuals.worst <= self._acceptable_tol:
             measured = replace(measured, is_saddle=is_saddle())
         if self.feasible is None and measured.residuals.primal <= self._tol:
@@ -69,7 +61,7 @@ class Verifier:
 
     def measure_iterate(self, iterate: Iterate, transform: Transform) -> Measurement:
         """Measure an iterate of a transformed problem."""
-        return self.measure(transform.undo(iterate.point()), iterate.is_saddle)
+        return self.measure(transform.undo(iterate.point()), Candidate(iterate, transform))
 
     def best(self) -> Measurement:
         """The point with the least residuals, candidates included, or else the start."""

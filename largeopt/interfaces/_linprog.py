@@ -52,8 +52,8 @@ def linprog(
 ) -> "OptimizeResult":
     """Solve a linear program, with the arguments and result of `scipy.optimize.linprog`.
 
-    It minimizes `c @ x` subject to `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and the bounds. The
-    default is an interior point method, so where the optimum is not unique, x is not a vertex.
+    It minimizes `c @ x` subject to `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and the bounds. As in
+    SciPy, x is a vertex. `options={"crossover": False}` saves the time that this takes.
 
     Parameters
     ----------
@@ -89,10 +89,10 @@ def linprog(
     -------
     scipy.optimize.OptimizeResult
         It has `x`, `fun`, `slack` (`b_ub - A_ub @ x`), `con` (`b_eq - A_eq @ x`), `success`,
-        `message` and `nit`. `status` is 0 for an optimum, 1 at a limit, 2 if infeasible, 3 if
-        unbounded and 4 otherwise. Each of `ineqlin`, `eqlin`, `lower` and `upper` has a `residual`
-        and `marginals`, the derivatives of the optimal value by those right-hand sides or bounds.
-        With status 2 or 3, `fun` and all the vectors are None.
+        `message`, `nit` and `crossover_nit`. `status` is 0 for an optimum, 1 at a limit, 2 if
+        infeasible, 3 if unbounded and 4 otherwise. Each of `ineqlin`, `eqlin`, `lower` and `upper`
+        has a `residual` and `marginals`, the derivatives of the optimal value by those right-hand
+        sides or bounds. With status 2 or 3, `fun` and all the vectors are None.
 
     Raises
     ------
@@ -110,7 +110,7 @@ def linprog(
     given: dict[str, Any] = dict(options or {})
     if tolerances := [given.pop(name) for name in HIGHS_TOLERANCES if name in given]:
         given.setdefault("tol", min(filter(None, tolerances), default=None))
-    keywords: dict[str, Any] = {}
+    keywords: dict[str, Any] = {"crossover": True}
     if not given.pop("presolve", True):
         keywords["method"] = PredictorCorrector(presolve=False)
     keywords |= method_option(method, SCIPY_METHODS) | translate_options(given)
@@ -162,7 +162,8 @@ def linprog(
     for name, pair in residuals_and_marginals.items():
         residual, marginals = pair if has_point else (None, None)
         fields[name] = optimize_result(residual=residual, marginals=marginals)
-    return optimize_result(**fields, **status_fields(result), crossover_nit=0)
+    fields["crossover_nit"] = result.crossover_iterations
+    return optimize_result(**fields, **status_fields(result))
 
 
 def _checked_rows(

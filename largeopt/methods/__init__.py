@@ -7,6 +7,7 @@ so it can be used again.
 | class | name | problems | algorithm |
 |---|---|---|---|
 | `PredictorCorrector` | predictor-corrector | LP, convex QP | Mehrotra's interior point method |
+| `Simplex` | simplex | LP | the dual simplex method |
 | `InteriorPoint` | interior-point | any | barrier method with a filter line search |
 | `AugmentedLagrangian` | augmented-lagrangian | any | method of multipliers |
 | `Penalty` | penalty | any | quadratic penalty method |
@@ -19,7 +20,8 @@ so it can be used again.
 
 The default, ``method="auto"``, chooses `PredictorCorrector` for an LP or a convex QP, and
 `InteriorPoint` for any other problem. If that stalls or ends locally infeasible,
-`AugmentedLagrangian` takes over. A method that you name is never replaced by another.
+`AugmentedLagrangian` takes over. On a large LP, `Simplex` first gets a short turn. A method
+that you name is never replaced by another.
 
 Examples
 --------
@@ -37,6 +39,7 @@ from largeopt.methods.lagrange_newton.lagrangian import Lagrangian
 from largeopt.methods.lagrange_newton.multiplier_function import MultiplierFunction
 from largeopt.methods.path_following import PathFollowing
 from largeopt.methods.predictor_corrector import PredictorCorrector
+from largeopt.methods.simplex import Simplex
 from largeopt.methods.sqp import SQP
 
 __all__ = [
@@ -50,4 +53,5 @@ __all__ = [
     "PathFollowing",
     "Penalty",
     "PredictorCorrector",
+    "Simplex",
 ]

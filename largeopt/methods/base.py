@@ -111,6 +111,9 @@ class Task:
     # An earlier solution to start from.
     warm_start: Point | None = None
 
+    # For the simplex method, whether each variable and then each row of that solution is basic.
+    is_basic: Mask | None = None
+
     # Whether the problem has second derivatives. If not, a method must approximate them.
     has_hessian: bool = True
 

@@ -113,7 +113,7 @@ def _unbox(kind: _StructType, struct: ir.Value, c: Any) -> NativeValue:
 class _FieldTypes(templates.AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, kind: _StructType, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override]
         return dict(kind.fields).get(name)
 
 
@@ -138,7 +138,9 @@ def _read_field(
 
 
 @imputils.lower_setattr_generic(_StructType)
-def _write_field(context: Any, builder: ir.IRBuilder, signature: Any, values: Any, name: str) -> None:
+def _write_field(
+    context: Any, builder: ir.IRBuilder, signature: Any, values: Any, name: str
+) -> None:
     kind, given = signature.args
     value = context.cast(builder, values[1], given, dict(kind.fields)[name])
     builder.store(value, _field_pointer(context, builder, kind, values[0], name))

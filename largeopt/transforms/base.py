@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
+from largeopt.runtime.jit import Mask
 
 
 class Transform:
@@ -20,6 +23,9 @@ class Transform:
     # if the origin was moved far, since adding the origin back rounds smaller changes away.
     resolution = 0.0
 
+    # Whether `undo_basis` gives the very basis of the vertex that `undo` gives.
+    keeps_bases = True
+
     def undo(self, point: Point) -> Point:
         """Map a point of the new problem to the original problem."""
         raise NotImplementedError
@@ -30,6 +36,21 @@ class Transform:
         Presolve and the auxiliary problems have no such map.
         """
         raise NotImplementedError
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        """Map a nonsingular basis of an LP, over its variables and then its rows, to another."""
+        return is_basic
+
+    def apply_basis(self, is_basic: Mask) -> Mask:
+        """Map a basis of the original problem to the new one, where it may have too few members."""
+        return is_basic
+
+
+def expanded_basis(is_basic: Mask, kept_columns: Mask, kept_rows: Mask) -> Mask:
+    """The basis of a problem, from that of a part. Of the rest, the rows are basic."""
+    expanded = np.append(np.zeros(kept_columns.size, bool), ~kept_rows)
+    expanded[np.append(kept_columns, kept_rows)] = is_basic
+    return expanded
 
 
 # This builds a transform of a problem, or returns None if it has nothing to change.
@@ -45,6 +66,7 @@ class Chain(Transform):
         self.objective_scale = 1.0
         self.keeps_objective = True
         self.resolution = 0.0
+        self.keeps_bases = True
         for step in steps:
             self.extend(step)
 
@@ -62,6 +84,7 @@ class Chain(Transform):
         self.objective_scale *= transform.objective_scale
         self.resolution = max(self.resolution, transform.resolution)
         self.keeps_objective &= transform.keeps_objective
+        self.keeps_bases &= transform.keeps_bases
 
     def undo(self, point: Point) -> Point:
         for step in reversed(self.steps):
@@ -72,3 +95,13 @@ class Chain(Transform):
         for step in self.steps:
             point = step.apply(point)
         return point
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        for step in reversed(self.steps):
+            is_basic = step.undo_basis(is_basic)
+        return is_basic
+
+    def apply_basis(self, is_basic: Mask) -> Mask:
+        for step in self.steps:
+            is_basic = step.apply_basis(is_basic)
+        return is_basic

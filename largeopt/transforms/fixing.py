@@ -7,7 +7,7 @@ from largeopt.core.problem import Problem, assemble
 from largeopt.core.restriction import Restricted
 from largeopt.core.result import Point
 from largeopt.runtime.jit import Floats, Mask
-from largeopt.transforms.base import Transform
+from largeopt.transforms.base import Transform, expanded_basis
 from largeopt.transforms.cancellation import difference_or_zero
 from largeopt.transforms.tuning import TUNING
 
@@ -79,3 +79,9 @@ class _WithoutFixed(Transform):
 
     def apply(self, point: Point) -> Point:
         return Point(point.x[self._kept], point.y, point.z[self._kept])
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        return expanded_basis(is_basic, self._kept, np.ones(self.problem.shape[0], bool))
+
+    def apply_basis(self, is_basic: Mask) -> Mask:
+        return np.delete(is_basic, np.flatnonzero(~self._kept))

@@ -27,6 +27,8 @@ class _Translation(Transform):
 
     def __init__(self, problem: Problem, origin: Floats) -> None:
         self._origin = origin
+        # A free variable that is not basic must be zero.
+        self.keeps_bases = not origin[np.isinf(problem.lower) & np.isinf(problem.upper)].any()
         original = problem.functions
         row_lower, row_upper = problem.row_lower, problem.row_upper
         functions: Functions

@@ -76,7 +76,7 @@ def test_updates_agree_with_dense_solves(seed, density):
 @pytest.mark.parametrize("shape", [(40, 90), (90, 40), (0, 3), (3, 0)])
 @pytest.mark.parametrize("seed", range(5))
 def test_independent_columns_have_the_rank_of_the_matrix(seed, shape):
-    random, K = with_unit_columns(seed, *shape, 0.08)
+    _, K = with_unit_columns(seed, *shape, 0.08)
     A = K[:, : shape[1]]
     A = np.r_[A, A[:5] + A[-5:]]
     rows, columns = independent_columns(as_matrix(A), 0.1, 1e-8)

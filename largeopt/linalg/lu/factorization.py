@@ -17,14 +17,15 @@ from largeopt.runtime.simd import expect_short_loops
 class BasisFactorizer:
     """Factorizes sets of m columns of a matrix whose last m columns are those of -I.
 
-    `columns` is the transpose of that matrix. `effort` is the work of the latest factorization.
+    `columns` is the transpose of that matrix. `effort` and `was_singular` describe the latest
+    factorization.
     """
 
     def __init__(self, columns: Matrix) -> None:
         count, m = columns.pattern.shape
         self.columns = Compressed(columns)
         self.factors = Factors(m)
-        self.effort = 0
+        self.effort, self.was_singular = 0, False
         self._lengths = columns.pattern.lengths
         self._first_unit_column = count - m
         self._active = ActiveMatrix(m, m)
@@ -43,6 +44,7 @@ class BasisFactorizer:
         entries = int(self._lengths[chosen].sum())
         _eliminate(active, self.columns, chosen, entries)
         self.effort = active.effort + 8 * active.entries.count + 16 * factors.size
+        self.was_singular = active.rank < factors.size
         for triangle in factors.triangles:
             # The updates need room too.
             triangle.lines.reserve(2 * active.entries.count + 4 * factors.max_slots)

@@ -21,7 +21,7 @@ from largeopt.linalg.lu.active_matrix import (
 )
 from largeopt.linalg.lu.lines import Compressed, append, open_line, position_of, remove_at
 from largeopt.linalg.lu.tuning import TUNING
-from largeopt.runtime.jit import Ints, helper, kernel
+from largeopt.runtime.jit import Ints, helper, kernel, wide
 from largeopt.runtime.simd import expect_short_loops
 
 # Beyond its entries, the update of a column costs as much as this many of them.
@@ -108,7 +108,7 @@ def _find_pivot(active: ActiveMatrix) -> tuple[int, int]:
     """The row and column of the best pivot among the shortest lines, or END if there is none."""
     expect_short_loops()
     rows, columns, lines = active.rows, active.columns, active.columns.lines
-    best_row = best_column = np.int64(END)
+    best_row = best_column = wide(END)
     least_cost, searched = np.inf, 0
     for count in range(1, rows.size - active.rank + 1):
         column = columns.buckets.following[columns.size + count]

@@ -5,8 +5,11 @@ solve finds the next nonzero by looking at 64 bits at a time. That takes the pla
 first search of Gilbert and Peierls (1988), and is fast for very sparse and for dense vectors alike.
 """
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from largeopt.linalg.lu.lines import Lines
 from largeopt.runtime.jit import INDEX, Floats, Ints, helper
@@ -18,6 +21,10 @@ from largeopt.runtime.structs import Struct, Words
 LINE_EFFORT = 4
 # So many words of bits are tested at once for being all clear.
 GROUP = 8
+
+# The casts tell the type checker how kernels call these intrinsics.
+leading_zeros = cast(Callable[[int], int], numbers.leading_zeros)
+trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
 
 
 def bit_set(size: int) -> Words:

@@ -1,10 +1,9 @@
 """The largest of many numbers, few of which change between two searches."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from largeopt.linalg.lu.sparse_vectors import bit_set, set_bit
-from largeopt.runtime.jit import INDEX, Ints, helper
+from largeopt.linalg.lu.sparse_vectors import bit_set, set_bit, trailing_zeros
+from largeopt.runtime.jit import INDEX, Ints, helper, wide
 from largeopt.runtime.simd import always_inline
 from largeopt.runtime.structs import Singles, Struct, Words
 
@@ -47,7 +46,7 @@ def _maximum(keys: Ints, begin: int, end: int) -> int:
     largest = INDEX(0)
     for k in range(begin, end):
         largest = max(largest, keys[k])
-    return largest
+    return wide(largest)
 
 
 @helper

@@ -6,6 +6,7 @@ what the other's changes leave once they are undone, until the basis is optimal 
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,30 @@ from largeopt.core.result import Point, Status
 from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.simplex import crossover
 from largeopt.methods.simplex.dual import DualPivots
-from largeopt.methods.simplex.pivoting import FINISHED, INACCURATE, PAUSED, RAY
+from largeopt.methods.simplex.pivoting import FINISHED, INACCURATE, RAY
 from largeopt.methods.simplex.primal import PrimalPivots
 from largeopt.methods.simplex.tableau import DEAD, EITHER, NEITHER, Tableau
 from largeopt.methods.simplex.tuning import TUNING
-from largeopt.runtime.jit import Floats
+from largeopt.runtime.jit import Mask
+
+
+class _Budget:
+    """A limit on the effort, which also counts as spent once there is no hope to keep to it."""
+
+    def __init__(self, max_effort: float) -> None:
+        self._max_effort = max_effort
+        self._effort = self._pivots = 0
+
+    def is_spent(self, t: Tableau) -> bool:
+        """Each infeasible variable is expected to take one pivot, as dear as the latest ones."""
+        if self._max_effort == np.inf:
+            return False
+        pivots = t.pivots - self._pivots
+        pivot_effort = (t.effort - self._effort) / pivots if pivots >= TUNING.min_sample else 0.0
+        self._effort, self._pivots = t.effort, t.pivots
+        remaining = pivot_effort * np.count_nonzero(t.primal_infeasibilities() > t.tolerance)
+        is_hopeless = t.effort + remaining > TUNING.hopeless_effort_share * self._max_effort
+        return bool(is_hopeless) or t.effort > self._max_effort
 
 
 class Phases:
@@ -28,7 +48,7 @@ class Phases:
         self._clock = task.resources.clock
         self._own_limit = TUNING.pivots_per_variable * t.size + TUNING.extra_pivots
         t.max_pivots = self._own_limit if task.max_steps is None else task.max_steps
-        self._max_effort = task.max_effort
+        self._budget = _Budget(task.max_effort)
         # The seed is fixed so that runs repeat.
         self._noise = 1 + np.random.default_rng(0).random(t.size)
         self._reported_pivots = self._next_report = 0
@@ -45,11 +65,22 @@ class Phases:
             yield from self._seek_dual_feasibility()
         yield from self._dual("dual", TUNING.perturbation)
 
-    def from_point(self, point: Point, is_basic: Floats | None) -> Iterator[Iterate]:
+    def from_basis(self, point: Point, is_basic: Mask) -> Iterator[Iterate]:
+        """Start at a basis. The signs of the point's duals say at which bound the others lie."""
+        t = self.tableau
+        t.z = np.append(point.z, point.y)
+        t.x = t.favoured_bounds()
+        with self._clock("factorize"):
+            t.set_basis(np.flatnonzero(is_basic))
+        self._restore_true_data()
+        yield self._report("dual")
+
+    def from_point(self, point: Point, is_basic: Mask | None) -> Iterator[Iterate]:
         """Cross over from a point that is nearly optimal."""
         t = self.tableau
         with self._clock("factorize"):
             crossover.start_at_point(t, point, is_basic)
+        yield self._report("push")
         for pushes in (crossover.dual_pushes, crossover.primal_pushes):
             for reason in pushes(t):
                 t.store_basic_values()
@@ -72,8 +103,8 @@ class Phases:
                     break
             else:
                 self._restore_true_data()
-            is_basic = t.is_basic
-            yield self._report("vertex", is_basic=is_basic)
+            t.z[t.dual_infeasibilities() > 0] = 0.0  # They are left for the dual residual to show.
+            yield replace(self._report("vertex"), is_basic=t.is_basic)
         raise Stop(Status.NUMERICAL_ERROR, "rounding errors keep the vertex from being optimal")
 
     def _restore_true_data(self) -> None:
@@ -183,11 +214,12 @@ class Phases:
     def _pause(self, reason: int, phase: str) -> Iterator[Iterate]:
         """Apply the limits, report if it is time to, and factorize afresh."""
         t = self.tableau
-        if t.effort >= self._next_report or t.pivots >= t.max_pivots:
+        gives_up = self._budget.is_spent(t)
+        if t.effort >= self._next_report or t.pivots >= t.max_pivots or gives_up:
             yield self._report(phase)
         if t.pivots >= t.max_pivots:
             raise Stop(Status.ITERATION_LIMIT, f"stopped after {t.pivots} pivots")
-        if t.effort > self._max_effort:
+        if gives_up:
             raise Stop(Status.ITERATION_LIMIT, "the pivots take too long")
         self._clock.check()
         if reason == INACCURATE and t.updates < 10:
@@ -202,7 +234,7 @@ class Phases:
         costs[t.basic[slot]] = 1.0 if t.basic_x[slot] > t.basic_upper[slot] else -1.0
         z = t.reduced_costs(costs, TUNING.refinements) - costs
         ray = Point(t.x[: t.n].copy(), z[t.n :], z[: t.n])
-        return self._report("dual", point=lambda: ray, suspects_infeasible=True)
+        return replace(self._report("dual"), point=lambda: ray, suspects_infeasible=True)
 
     def _primal_ray(self, entering: int) -> Iterate:
         """The change of x for a unit step of the entering variable."""
@@ -211,18 +243,19 @@ class Phases:
         ray[entering] = -np.sign(t.z[entering])
         for _ in range(1 + TUNING.refinements):
             ray[basic] -= t.lu.solve(t.matrix.times(ray[:DEAD]))
-        return self._report("primal", primal_ray=ray[: t.n])
+        return replace(self._report("primal"), primal_ray=ray[: t.n])
 
-    def _report(self, phase: str, **fields: object) -> Iterate:
+    def _report(self, phase: str) -> Iterate:
         t = self.tableau
         point, steps = t.point(), t.pivots - self._reported_pivots
         self._reported_pivots = t.pivots
         self._next_report = t.effort + TUNING.effort_between_reports
-        defaults = {"point": lambda: point, "objective": t.objective(), "complementarity": 0.0}
         return Iterate(
-            **{**defaults, **fields},
+            lambda: point,
+            t.objective(),
             primal=t.primal_infeasibility(),
             dual=t.dual_infeasibility(),
+            complementarity=0.0,
             phase=phase,
             steps=steps,
         )

@@ -33,7 +33,10 @@ class PrimalPivots(Struct):
 
     def __init__(self, t: Tableau, widening: Floats) -> None:
         self.merits, self.widening = Merits(t.size), widening
-        self.weights, self.is_reference = np.ones(t.size), np.abs(np.sign(t.directions), dtype=float)
+        self.weights, self.is_reference = (
+            np.ones(t.size),
+            np.abs(np.sign(t.directions), dtype=float),
+        )
 
     def run(self, t: Tableau) -> int:
         """Pivot from a basis that is primal feasible, and return the reason for stopping."""

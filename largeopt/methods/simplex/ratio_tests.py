@@ -40,7 +40,7 @@ class Breakpoints(Struct):
 
 @helper
 def _find_breakpoints(t: Tableau, points: Breakpoints, sign: float, slope: float) -> float:
-    """List those before the first that ends the step by itself, and return Harris's length there."""
+    """List those before the first that ends the step by itself, and return its Harris length."""
     row, least, count, wall = t.pivot_row, min_pivot(t), 0, np.inf
     for k in range(row.count):
         j, entry = row.index[k], sign * row.value[k]
@@ -94,8 +94,8 @@ def dual_ratio_test(
 ) -> int:
     """The entering variable's position in the pivot row, or NONE if none stops the step.
 
-    y moves along `sign` times `inverse_row`, by at most `max_length`. The dual objective first rises
-    with `slope`. If that is zero, no variable changes its bound.
+    y moves along `sign` times `inverse_row`, by at most `max_length`. The dual objective first
+    rises with `slope`. If that is zero, no variable changes its bound.
     """
     if _find_breakpoints(t, points, sign, slope) >= max_length and max_length < np.inf:
         return NONE

@@ -101,7 +101,8 @@ class Tableau(Struct):
     @property
     def effort(self) -> int:
         """The work so far, in units of about one entry of a sparse product."""
-        return self.lu.work.effort
+        overhead = TUNING.pivot_effort + self.m // TUNING.rows_per_pivot_effort
+        return self.lu.work.effort + self.pivots * overhead
 
     @property
     def is_basic(self) -> Mask:
@@ -117,9 +118,13 @@ class Tableau(Struct):
         return dot(self.true_costs, self.x) + self.offset
 
     def set_basis(self, variables: Ints) -> None:
-        """Make these m variables basic, and factorize. The others keep their values."""
-        self.basic[:], self.weights[:] = DEAD, 1.0
-        self.basic[: self.m], self.lu.slots = variables, self.m
+        """Make these variables basic, and factorize. The others keep their values.
+
+        If there are fewer than m, a logical one is repeated, and the factorization mends that.
+        """
+        self.basic[:], self.weights[:], self.lu.slots = DEAD, 1.0, self.m
+        self.basic[: self.m] = self.n
+        self.basic[: min(self.m, variables.size)] = variables[: self.m]
         self.place(self.x)
         self.refactorize()
 
@@ -131,17 +136,17 @@ class Tableau(Struct):
         weights[old] = self.weights[is_live]
         new = self.factorizer.factorize(old)
         self.basic[:m], self.basic[m:], self.weights[:m] = new, DEAD, weights[new]
-        if self.directions[new].any() or (new.sum() != old.sum()):
+        if self.factorizer.was_singular:
             self.place(self.x)
         self.load_basic_values()
 
         # The values and the duals are usually recomputed as well.
         effort = self.factorizer.effort + self.matrix.pattern.size + 4 * self.size
         self.lu.work.effort += effort
-        self.max_effort = self.effort + int(TUNING.solve_effort_share * effort)
+        self.max_effort = self.lu.work.effort + int(TUNING.solve_effort_share * effort)
 
     def place(self, x: Floats) -> None:
-        """Give the nonbasic variables these values, within their bounds, and so their directions."""
+        """Set the nonbasic variables to x, within their bounds, and so set their directions."""
         _place(self, x, self.is_basic)
 
     def load_basic_values(self) -> None:
@@ -175,10 +180,13 @@ class Tableau(Struct):
         z[basic[basic != DEAD]] = 0.0
         return z
 
-    def primal_infeasibility(self) -> float:
-        """The most by which a basic variable is beyond a bound."""
+    def primal_infeasibilities(self) -> Floats:
+        """By how much each basic variable is beyond a bound. It may be negative."""
         excess = np.maximum(self.basic_lower - self.basic_x, self.basic_x - self.basic_upper)
-        return float(excess.max(initial=0.0, where=self.basic != DEAD))
+        return excess[self.basic != DEAD]
+
+    def primal_infeasibility(self) -> float:
+        return float(self.primal_infeasibilities().max(initial=0.0))
 
     def dual_infeasibilities(self) -> Floats:
         """What a unit step in its direction would gain for each variable. It may be negative."""
@@ -193,7 +201,7 @@ class Tableau(Struct):
         return np.where(np.isfinite(bounds), bounds, 0.0)
 
     def favoured_bounds(self) -> Floats:
-        """The bounds that the reduced costs favour, where those are finite, and else the nearest."""
+        """The bounds that the reduced costs favour where those are finite, or else the nearest."""
         bounds = np.where(self.z >= 0, self.lower, self.upper)
         return np.where(np.isfinite(bounds), bounds, self.nearest_bounds())
 

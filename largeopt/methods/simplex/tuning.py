@@ -61,6 +61,15 @@ class Tuning(NamedTuple):
     pivots_per_variable: int = 30
     extra_pivots: int = 10_000
 
+    # Beyond the entries that it reads, a pivot costs the first number, and 1 for each so many rows.
+    pivot_effort: int = 1000
+    rows_per_pivot_effort: int = 16
+
+    # With a limit on its effort, the method gives up once it expects to need this multiple of it.
+    # It judges that from no fewer pivots than `min_sample`.
+    hopeless_effort_share: float = 1.6
+    min_sample: int = 20
+
     # The log gets a line after this much effort, which takes some tenths of a second.
     effort_between_reports: int = 200_000_000
 

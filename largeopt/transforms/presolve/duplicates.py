@@ -10,8 +10,8 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
-from largeopt.runtime.jit import INDEX, Floats, Ints, kernel
-from largeopt.transforms.base import Transform
+from largeopt.runtime.jit import INDEX, Floats, Ints, Mask, kernel
+from largeopt.transforms.base import Transform, expanded_basis
 from largeopt.transforms.presolve.tightening import BoundTightening
 from largeopt.transforms.presolve.tuning import TUNING
 
@@ -56,6 +56,8 @@ def merge_duplicate_rows(problem: Problem) -> Transform | None:
 class _MergedRows(Transform):
     """The problem without the rows whose sides `tightening` has moved to other rows."""
 
+    keeps_bases = False
+
     def __init__(self, problem: Problem, data: Quadratic, tightening: BoundTightening) -> None:
         m, n = problem.shape
         self._tightening = tightening
@@ -68,6 +70,9 @@ class _MergedRows(Transform):
 
     def undo(self, point: Point) -> Point:
         return Point(point.x, self._tightening.duals(self._kept_rows, point.y), point.z)
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        return expanded_basis(is_basic, np.ones(self.problem.shape[1], bool), self._kept_rows)
 
 
 @kernel

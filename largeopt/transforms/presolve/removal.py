@@ -26,8 +26,8 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.linalg.sparse import Matrix
-from largeopt.runtime.jit import INDEX
-from largeopt.transforms.base import Transform
+from largeopt.runtime.jit import INDEX, Mask
+from largeopt.transforms.base import Transform, expanded_basis
 from largeopt.transforms.cancellation import difference_or_zero
 from largeopt.transforms.fixing import restricted_quadratic
 from largeopt.transforms.presolve import removal_kernels as kernels
@@ -46,6 +46,8 @@ def _compressed(matrix: Matrix) -> kernels.Compressed:
 
 class _Removal(Transform):
     """The problem that is left when no more of these reductions apply."""
+
+    keeps_bases = False
 
     def __init__(self, problem: Problem) -> None:
         data = problem.functions
@@ -144,3 +146,6 @@ class _Removal(Transform):
             self._by_row, self._by_column, self._stack, self._state.bounds, gradient, x, y, z
         )
         return Point(x, y, z)
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        return expanded_basis(is_basic, self._kept_columns, self._state.row_is_kept)

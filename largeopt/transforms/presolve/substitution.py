@@ -11,8 +11,8 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.linalg.vectors import dot
-from largeopt.runtime.jit import INDEX
-from largeopt.transforms.base import Transform
+from largeopt.runtime.jit import INDEX, Mask
+from largeopt.transforms.base import Transform, expanded_basis
 from largeopt.transforms.presolve import substitution_kernels as kernels
 from largeopt.transforms.presolve.implied_bounds import Activities
 from largeopt.transforms.presolve.linked_matrix import compressed, linked
@@ -66,6 +66,8 @@ def _initial_state(problem: Problem, data: Quadratic) -> kernels.State:
 class _Substitution(Transform):
     """The problem without the pivots' rows and columns."""
 
+    keeps_bases = False
+
     def __init__(self, problem: Problem, state: kernels.State, stack: kernels.Stack) -> None:
         data, m, records = problem.functions, problem.shape[0], stack.records
         assert isinstance(data, Quadratic)
@@ -103,3 +105,8 @@ class _Substitution(Transform):
         dual[m:][self._kept_columns] = point.z
         kernels.postsolve(self._history, primal, dual)
         return Point(primal[m:], dual[:m], dual[m:])
+
+    def undo_basis(self, is_basic: Mask) -> Mask:
+        """Each eliminated variable is basic, in the place of its equation."""
+        is_pivot = ~np.append(self._kept_columns, self._kept_rows)
+        return expanded_basis(is_basic, self._kept_columns, self._kept_rows) ^ is_pivot
