@@ -9,6 +9,9 @@ The method is run in these ways, until one gives an outcome:
 4. on the whole problem;
 5. with the origin moved to the best point so far, which frees digits for the remaining error.
 
+If the method was chosen automatically, the simplex method helps it with an LP, as `simplex_turn`
+describes.
+
 After the first cold failure and after each move of the origin, two auxiliary problems are solved.
 The elastic problem minimizes the violation, and its multipliers may prove infeasibility. The
 recession problem seeks a direction that proves unboundedness.
@@ -25,10 +28,9 @@ from largeopt.driver.certificates import Certificate, infeasibility_proof, unbou
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.preparation import prepared
 from largeopt.driver.run import Run, Start
-from largeopt.driver.simplex_turn import budget, effort_of_pass, may_use_simplex, start_at_basis
+from largeopt.driver.simplex_turn import Endgame, budget, is_large, may_use_simplex, start_at_basis
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
-from largeopt.driver.vertices import outcome_at_vertex
 from largeopt.linalg.vectors import norm_max
 from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop
 from largeopt.methods.predictor_corrector import PredictorCorrector
@@ -70,11 +72,12 @@ def solve_convex(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
         is_first_turn = uses_simplex and index == 0 and not remaining
         if is_first_turn and (outcome := _solve_if_pivots_are_cheap(run, chain)):
             return outcome
-        ended = _optimize(run, method, chain)
+        endgame = Endgame(run, chain) if is_automatic and run.verifier.reference.is_lp else None
+        ended = _optimize(run, method, chain, endgame=endgame)
         if isinstance(ended, Outcome):
             return ended
         stop = ended
-        if uses_simplex and (outcome := _rescue(run, chain)):
+        if endgame and (outcome := endgame.outcome_after_stall()):
             return outcome
         if index == 0 and (outcome := _diagnose(run, None)):
             return outcome
@@ -130,7 +133,7 @@ def _solve_from_basis(run: Run, method: Method, whole: Chain, uses_simplex: bool
 
 def _solve_if_pivots_are_cheap(run: Run, chain: Chain) -> Outcome | None:
     """Give the simplex method a short turn on a large problem."""
-    if effort_of_pass(chain.problem) < TUNING.simplex.min_pass_effort:
+    if not is_large(chain.problem):
         return None
     try:
         return _iterate(
@@ -139,19 +142,6 @@ def _solve_if_pivots_are_cheap(run: Run, chain: Chain) -> Outcome | None:
     except Stop as stop:
         run.log.say(f"\n{stop}")
         return None
-
-
-def _rescue(run: Run, chain: Chain) -> Outcome | None:
-    """Cross over from the best point, if the method has stalled near the optimum."""
-    best = run.verifier.best()
-    if not (best.source and best.source.transform is chain):
-        return None
-    if best.source.iterate.error <= TUNING.simplex.rescue_error:
-        try:
-            return outcome_at_vertex(run, best, budget(chain.problem, TUNING.simplex.rescue_passes))
-        except Stop as stop:
-            run.log.say(f"crossover: {stop}")
-    return None
 
 
 def _solve_from_warm_start(run: Run, method: Method, whole: Chain) -> Outcome | None:
@@ -167,10 +157,16 @@ def _solve_from_warm_start(run: Run, method: Method, whole: Chain) -> Outcome | 
     return None
 
 
-def _optimize(run: Run, method: Method, chain: Chain, max_effort: float = np.inf) -> Outcome | Stop:
+def _optimize(
+    run: Run,
+    method: Method,
+    chain: Chain,
+    max_effort: float = np.inf,
+    endgame: Endgame | None = None,
+) -> Outcome | Stop:
     """Run the method to an outcome, or return the reason why it gave up."""
     try:
-        return _iterate(run, method, chain, max_effort)
+        return _iterate(run, method, chain, max_effort, endgame)
     except Stop as stop:
         if outcome := run.verifier.outcome_if_optimal(run.verifier.best()):
             return outcome
@@ -178,7 +174,9 @@ def _optimize(run: Run, method: Method, chain: Chain, max_effort: float = np.inf
         return stop
 
 
-def _iterate(run: Run, method: Method, chain: Chain, max_effort: float) -> Outcome:
+def _iterate(
+    run: Run, method: Method, chain: Chain, max_effort: float, endgame: Endgame | None = None
+) -> Outcome:
     """Iterate until a point is optimal or a ray is a certificate, or the method raises `Stop`."""
     feasibility_checked = False
     for iterate in run.iterates(method, chain, max_effort=max_effort):
@@ -189,6 +187,8 @@ def _iterate(run: Run, method: Method, chain: Chain, max_effort: float) -> Outco
             if isinstance(found, Outcome):
                 return found
         if outcome := run.outcome_if_solved(iterate, chain):
+            return outcome
+        if endgame and (outcome := endgame.outcome_if_slow(iterate)):
             return outcome
         if iterate.suspects_infeasible and (outcome := _outcome_if_infeasible(run, chain, iterate)):
             return outcome

@@ -12,15 +12,21 @@ from largeopt.core.basis import BASIC, UPPER, states_of
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
+from largeopt.driver.outcome import Outcome
 from largeopt.driver.run import Run, Start
 from largeopt.driver.tuning import TUNING
+from largeopt.driver.verification import Candidate
+from largeopt.driver.vertices import outcome_at_vertex
+from largeopt.methods.base import Iterate, Stop
+from largeopt.transforms.base import Chain
 
 
 def may_use_simplex(run: Run) -> bool:
-    """A named backend must be the one used, and `max_iter` is meant for far fewer, longer steps."""
+    """A named backend must be the one used, and whatever counts steps expects far fewer."""
     options = run.options
-    is_unconstrained = options.backend == "auto" and options.max_iter is None and not options.blocks
-    return run.verifier.reference.is_lp and is_unconstrained
+    names_factorization = options.backend != "auto" or options.blocks
+    counts_steps = options.max_iter is not None or options.callback or options.checkpoint
+    return run.verifier.reference.is_lp and not (names_factorization or counts_steps)
 
 
 def effort_of_pass(problem: Problem) -> int:
@@ -32,6 +38,49 @@ def effort_of_pass(problem: Problem) -> int:
 def budget(problem: Problem, passes: float) -> float:
     """So many passes, but more for a problem so small that they take no time."""
     return passes * max(effort_of_pass(problem), TUNING.simplex.min_pass_effort)
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether the simplex method can save more time than it takes to load or compile it."""
+    return effort_of_pass(problem) >= TUNING.simplex.min_pass_effort
+
+
+class Endgame:
+    """Finishes by crossover where the interior point method gains its last digits slowly, or not."""
+
+    def __init__(self, run: Run, chain: Chain) -> None:
+        self._run, self._chain = run, chain
+        self._iterations_near_optimum = 0
+
+    def outcome_if_slow(self, iterate: Iterate) -> Outcome | None:
+        """Call this for each iterate that is not optimal. It crosses over at most once."""
+        tuning = TUNING.simplex
+        if iterate.error > tuning.slow_error:
+            return None
+        self._iterations_near_optimum += 1
+        if self._iterations_near_optimum == tuning.slow_iterations and is_large(
+            self._chain.problem
+        ):
+            return self._outcome_at_vertex(Candidate(iterate, self._chain), tuning.slow_passes)
+        return None
+
+    def outcome_after_stall(self) -> Outcome | None:
+        """Cross over from the best point, if that is of this run and near the optimum."""
+        source, tuning = self._run.verifier.best().source, TUNING.simplex
+        if (
+            source
+            and source.transform is self._chain
+            and source.iterate.error <= tuning.stall_error
+        ):
+            return self._outcome_at_vertex(source, tuning.stall_passes)
+        return None
+
+    def _outcome_at_vertex(self, source: Candidate, passes: float) -> Outcome | None:
+        try:
+            return outcome_at_vertex(self._run, source, budget(self._chain.problem, passes))
+        except Stop as stop:
+            self._run.log.say(f"crossover: {stop}")
+            return None
 
 
 def start_at_basis(run: Run) -> Start | None:

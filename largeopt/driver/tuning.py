@@ -136,13 +136,17 @@ class SimplexTuning:
     # A problem with a smaller pass gets no first turn, which would save less than loading or
     # compiling its kernels costs.
     min_pass_effort: int = 60_000
-    # These are the budgets of a first turn, of a turn from a given basis, and of a crossover after
-    # the interior point method has stalled.
+    # These are the budgets of a first turn, and of one from a given basis.
     first_turn_passes: float = 130.0
     warm_turn_passes: float = 1000.0
-    rescue_passes: float = 3000.0
-    # That crossover is tried if the method's own error has fallen to this.
-    rescue_error: float = 1e-5
+    # The interior point method usually ends within three iterations of reaching this error. After
+    # so many, crossover gets this budget.
+    slow_error: float = 1e-7
+    slow_iterations: int = 5
+    slow_passes: float = 300.0
+    # If the method gives up with at most this error, crossover gets as much as a few solves take.
+    stall_error: float = 1e-5
+    stall_passes: float = 10_000.0
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ whole problem, where it needs few pivots. A vertex is checked like any other poi
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from largeopt.core.result import Point, Status
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.preparation import prepared
 from largeopt.driver.run import Run
-from largeopt.driver.verification import Measurement
+from largeopt.driver.verification import Candidate, Measurement
 from largeopt.methods.base import Iterate, Method, Stop, Task, iterates_of
 from largeopt.methods.simplex import Crossover, Simplex
 from largeopt.runtime.clock import Interrupted, OutOfTime
@@ -40,7 +41,7 @@ def with_basis_if_wanted(run: Run, method: Method, outcome: Outcome) -> Outcome:
         return replace(outcome, message=f"{outcome.message}; only an LP has a crossover")
     assert outcome.measured
     try:
-        return outcome_at_vertex(run, outcome.measured)
+        return _outcome_with_basis(run, outcome.measured)
     except Stop as stop:
         reason = str(stop)
     except OutOfTime:
@@ -52,25 +53,31 @@ def with_basis_if_wanted(run: Run, method: Method, outcome: Outcome) -> Outcome:
     return replace(outcome, message=f"{outcome.message}; crossover found no basis: {reason}")
 
 
-def outcome_at_vertex(run: Run, measured: Measurement, max_effort: float = np.inf) -> Outcome:
-    """Cross over from a nearly optimal point. Raise `Stop` if no vertex passes the check."""
-    point, is_basic = measured.point, None
-    if measured.source:
-        iterate, transform = measured.source
-        vertices = iter([iterate])
-        if iterate.is_basic is None:
-            vertices = _vertices(run, transform, iterate.point(), None, max_effort)
-        for vertex in vertices:
-            if not transform.keeps_bases:
-                break
-            if outcome := _outcome_if_optimal(run, transform, vertex):
-                return outcome
-        assert vertex.is_basic is not None
-        point, is_basic = transform.undo(vertex.point()), transform.undo_basis(vertex.is_basic)
+def outcome_at_vertex(run: Run, source: Candidate, max_effort: float = np.inf) -> Outcome:
+    """Cross over from a nearly optimal iterate. Raise `Stop` if no vertex passes the check."""
+    iterate, transform = source
+    for vertex in _vertices(run, transform, iterate.point(), None, max_effort):
+        measured = run.verifier.measure_iterate(vertex, transform)
+        if outcome := run.verifier.outcome_if_optimal(measured):
+            return outcome
+    raise AssertionError("a method ends only by raising Stop")
+
+
+def _outcome_with_basis(run: Run, measured: Measurement) -> Outcome:
+    """An optimal vertex of the user's problem, from an optimal point. It may raise `Stop`."""
+    if measured.source and measured.source.iterate.is_basic is None:
+        with suppress(Stop):
+            measured = outcome_at_vertex(run, measured.source).measured or measured
+    is_basic = None
+    if measured.source and measured.source.iterate.is_basic is not None:
+        vertex, transform = measured.source
+        if transform.keeps_bases and (outcome := _outcome_if_optimal(run, transform, vertex)):
+            return outcome
+        is_basic = transform.undo_basis(measured.source.iterate.is_basic)
 
     whole = prepared(run, Chain(run.problem, minimization), Crossover())
     is_basic = None if is_basic is None else whole.apply_basis(is_basic)
-    for vertex in _vertices(run, whole, whole.apply(point), is_basic, max_effort):
+    for vertex in _vertices(run, whole, whole.apply(measured.point), is_basic, np.inf):
         if outcome := _outcome_if_optimal(run, whole, vertex):
             return outcome
     raise AssertionError("a method ends only by raising Stop")

@@ -51,9 +51,9 @@ def start_at_point(t: Tableau, point: Point, is_basic: Mask | None) -> None:
     is_active = (has_bound & (distances <= np.abs(t.z))) | (t.lower == t.upper)
     nearest = t.nearest_bounds()
     clearances = np.minimum(t.x - t.lower, t.upper - t.x)
-    is_near = clearances < TUNING.tolerances[0]
+    is_near = clearances < t.primal_tolerance
     t.x = np.where(is_active, bounds, np.where(is_near, nearest, t.x))
-    t.z = np.where(is_active & (np.abs(t.z) > TUNING.tolerances[0]), t.z, 0.0)
+    t.z = np.where(is_active & (np.abs(t.z) > t.dual_tolerance), t.z, 0.0)
     if is_basic is None:
         is_basic = _crash_basis(t, np.where(is_active | is_near, 0.0, clearances))
     t.set_basis(np.flatnonzero(is_basic))

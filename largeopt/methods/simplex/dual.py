@@ -52,7 +52,7 @@ def _run(t: Tableau, own: DualPivots) -> int:
             continue
         pivoting.compute_pivot_row(t)
         excess = _excess(t, slot)
-        slope = abs(excess) - t.tolerance / 2
+        slope = abs(excess) - t.primal_tolerance / 2
         position = dual_ratio_test(t, own.breakpoints, np.sign(excess), slope, np.inf)
         if position == NONE:
             return RAY
@@ -80,7 +80,9 @@ def _excess(t: Tableau, slot: int) -> float:
 def _rate(t: Tableau, merits: Merits, slot: int) -> None:
     always_inline()
     excess = _excess(t, slot)
-    set_merit(merits, slot, (abs(excess) > t.tolerance) * excess * excess / t.weights[slot])
+    # Dividing by the tolerance keeps the merit within the range of single precision.
+    merit = excess * excess / (t.primal_tolerance * t.weights[slot])
+    set_merit(merits, slot, merit if abs(excess) > t.primal_tolerance else 0.0)
 
 
 @helper

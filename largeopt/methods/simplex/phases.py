@@ -35,7 +35,8 @@ class _Budget:
         pivots = t.pivots - self._pivots
         pivot_effort = (t.effort - self._effort) / pivots if pivots >= TUNING.min_sample else 0.0
         self._effort, self._pivots = t.effort, t.pivots
-        remaining = pivot_effort * np.count_nonzero(t.primal_infeasibilities() > t.tolerance)
+        remaining = pivot_effort * np.count_nonzero(t.primal_infeasibilities() > t.primal_tolerance)
+        remaining *= min(1.0, t.effort / (TUNING.trusted_effort_share * self._max_effort))
         is_hopeless = t.effort + remaining > TUNING.hopeless_effort_share * self._max_effort
         return bool(is_hopeless) or t.effort > self._max_effort
 
@@ -61,7 +62,7 @@ class Phases:
         t.place(t.favoured_bounds())
         t.compute_values()
         yield self._report("dual")
-        if t.dual_infeasibility() > t.tolerance:
+        if t.dual_infeasibility() > t.dual_tolerance:
             yield from self._seek_dual_feasibility()
         yield from self._dual("dual", TUNING.perturbation)
 
@@ -90,14 +91,14 @@ class Phases:
     def to_optimal_bases(self) -> Iterator[Iterate]:
         """Yield the optimal basis, and then one for a tighter tolerance each time."""
         t = self.tableau
-        for tolerance in TUNING.tolerances:
-            t.tolerance = tolerance
+        for tolerances in TUNING.tolerances:
+            t.primal_tolerance, t.dual_tolerance = tolerances
             for round_number in range(TUNING.max_rounds):
                 self._restore_true_data()
                 perturbation = TUNING.perturbation * TUNING.perturbation_decay**round_number
-                if t.primal_infeasibility() > tolerance:
+                if t.primal_infeasibility() > t.primal_tolerance:
                     yield from self._dual("dual", perturbation)
-                elif t.dual_infeasibility() > tolerance:
+                elif t.dual_infeasibility() > t.dual_tolerance:
                     yield from self._primal(perturbation)
                 else:
                     break
@@ -137,7 +138,7 @@ class Phases:
         """Run the dual method until the basis is primal feasible. z must be up to date."""
         t = self.tableau
         signs = np.where(t.directions == EITHER, NEITHER, t.directions)
-        changes = signs * perturbation * t.tolerance * (1 + np.abs(t.costs)) * self._noise
+        changes = signs * perturbation * t.dual_tolerance * (1 + np.abs(t.costs)) * self._noise
         t.costs += changes
         t.z += changes
 
@@ -153,22 +154,22 @@ class Phases:
         """Flip the boxed variables whose reduced costs are clearly wrong, and shift other costs."""
         t = self.tableau
         gains = t.dual_infeasibilities()
-        wrong = np.flatnonzero(gains > t.tolerance)
+        wrong = np.flatnonzero(gains > t.dual_tolerance)
         bounds = np.where(t.z[wrong] > 0, t.lower[wrong], t.upper[wrong])
-        flips = np.isfinite(bounds) & (gains[wrong] > TUNING.flip_tolerances * t.tolerance)
+        flips = np.isfinite(bounds) & (gains[wrong] > TUNING.flip_tolerances * t.dual_tolerance)
         if flips.any():
             t.x[wrong[flips]] = bounds[flips]
             t.place(t.x)
         shifted = wrong[~flips]
         signs = np.where(t.directions[shifted] == EITHER, NEITHER, t.directions[shifted])
-        wanted = signs * min(perturbation, 1.0) * t.tolerance * self._noise[shifted]
+        wanted = signs * min(perturbation, 1.0) * t.dual_tolerance * self._noise[shifted]
         t.costs[shifted] += wanted - t.z[shifted]
         t.z[shifted] = wanted
 
     def _primal(self, perturbation: float) -> Iterator[Iterate]:
         """Run the primal method until the basis is dual feasible."""
         t = self.tableau
-        widening = perturbation * t.tolerance * (1 + np.abs(t.x)) * self._noise
+        widening = perturbation * t.primal_tolerance * (1 + np.abs(t.x)) * self._noise
         widening[t.lower == t.upper] = 0.0
         is_basic = t.is_basic
         t.lower -= widening * is_basic

@@ -77,7 +77,7 @@ def _run(t: Tableau, own: PrimalPivots) -> int:
 def _rate(t: Tableau, own: PrimalPivots, j: int) -> None:
     always_inline()
     gain = abs(t.z[j]) if t.directions[j] == EITHER else -t.directions[j] * t.z[j]
-    set_merit(own.merits, j, (gain > t.tolerance) * gain * gain / own.weights[j])
+    set_merit(own.merits, j, (gain > t.dual_tolerance) * gain * gain / own.weights[j])
 
 
 @helper

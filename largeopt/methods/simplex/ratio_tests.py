@@ -47,14 +47,14 @@ def _find_breakpoints(t: Tableau, points: Breakpoints, sign: float, slope: float
         direction = np.sign(entry) if t.directions[j] == EITHER else t.directions[j]
         pivot, slack = direction * entry, direction * t.z[j]
         if (pivot > least) & (slack <= wall * pivot):
-            slack = max(slack, -t.tolerance / 2)
+            slack = max(slack, -t.dual_tolerance / 2)
             drop = np.inf if t.directions[j] == EITHER else pivot * (t.upper[j] - t.lower[j])
             points.position[count], points.order[count] = k, count
             points.length[count], points.pivot[count] = slack / pivot, pivot
             points.drop[count] = drop
             count += 1
             if drop >= slope:
-                wall = min(wall, (slack + t.tolerance) / pivot)
+                wall = min(wall, (slack + t.dual_tolerance) / pivot)
     points.count = count
     return wall
 
@@ -106,7 +106,7 @@ def dual_ratio_test(
 
     reach = np.inf
     for k in range(passed, points.count):
-        reach = min(reach, length[order[k]] + t.tolerance / pivot[order[k]])
+        reach = min(reach, length[order[k]] + t.dual_tolerance / pivot[order[k]])
     chosen, largest = 0, 0.0
     for k in range(passed, points.count):
         if length[order[k]] <= reach and pivot[order[k]] > largest:
@@ -142,9 +142,11 @@ def primal_ratio_test(t: Tableau, sign: float, max_length: float) -> int:
     column, least, reach = t.column, min_pivot(t), max_length
     for k in range(column.count):
         pivot = abs(column.value[k])
-        room = max(room_to_bound(t, column.index[k], sign * column.value[k]), -t.tolerance / 2)
-        if (pivot > least) & (room + t.tolerance < reach * pivot):
-            reach = (room + t.tolerance) / pivot
+        room = max(
+            room_to_bound(t, column.index[k], sign * column.value[k]), -t.primal_tolerance / 2
+        )
+        if (pivot > least) & (room + t.primal_tolerance < reach * pivot):
+            reach = (room + t.primal_tolerance) / pivot
     if reach == max_length:
         return NONE
     chosen, largest = NONE, least

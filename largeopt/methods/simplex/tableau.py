@@ -57,7 +57,8 @@ class Tableau(Struct):
     inverse_row: Packed
     pivot_row: Packed
 
-    tolerance: float
+    primal_tolerance: float
+    dual_tolerance: float
     min_fresh_pivot: float
     pivots: int
 
@@ -90,7 +91,8 @@ class Tableau(Struct):
         self.weights = np.ones(slots)
         self.column, self.inverse_row = Packed(slots), Packed(slots)
         self.pivot_row = Packed(n + m)
-        self.tolerance, self.min_fresh_pivot = TUNING.tolerances[0], TUNING.min_fresh_pivot
+        self.primal_tolerance, self.dual_tolerance = TUNING.tolerances[0]
+        self.min_fresh_pivot = TUNING.min_fresh_pivot
         self.lu.slots = m
 
     @property

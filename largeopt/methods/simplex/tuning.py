@@ -7,9 +7,15 @@ class Tuning(NamedTuple):
     """All of them assume a problem whose entries, bounds and costs have been scaled to near 1."""
 
     # A variable may be so far beyond a bound, and a reduced cost so far on the wrong side of zero.
-    # Each further value is tried if the vertex that the one before gave is not accurate enough for
-    # the user's problem.
-    tolerances: tuple[float, ...] = (1e-9, 1e-11, 1e-13, 1e-15)
+    # Each further pair is tried if the vertex that the one before gave is not accurate enough for
+    # the user's problem. The first number falls faster, since bounds that only stand for "large"
+    # can set a unit of length in which the whole solution is tiny.
+    tolerances: tuple[tuple[float, float], ...] = (
+        (1e-9, 1e-9),
+        (1e-13, 1e-10),
+        (1e-16, 1e-11),
+        (1e-19, 1e-13),
+    )
 
     # Costs or bounds are perturbed by this many tolerances, times 1 plus their magnitude, and by up
     # to as much again at random. That breaks the ties that make degenerate pivots stall. With
@@ -66,8 +72,10 @@ class Tuning(NamedTuple):
     rows_per_pivot_effort: int = 16
 
     # With a limit on its effort, the method gives up once it expects to need this multiple of it.
-    # It judges that from no fewer pivots than `min_sample`.
+    # It judges that from no fewer pivots than `min_sample`. The first pivots are often not typical,
+    # so the estimate counts in full only once the second share of the limit has been spent.
     hopeless_effort_share: float = 1.6
+    trusted_effort_share: float = 0.25
     min_sample: int = 20
 
     # The log gets a line after this much effort, which takes some tenths of a second.
