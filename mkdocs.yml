@@ -26,6 +26,7 @@ nav:
   - results.md
   - failures.md
   - again.md
+  - vertices.md
   - choosing.md
   - methods.md
   - backends.md

@@ -13,12 +13,12 @@ from bench.oracle import NonlinearData, QuadraticData
 Run = Callable[[], Answer]
 
 
-def highs(algorithm: str, data: QuadraticData, limit: float) -> Run:
+def loaded_highs(data: QuadraticData, **options: object) -> Any:
+    """A silent `highspy.Highs` with these options, which holds the problem."""
     import highspy
 
     solver = highspy.Highs()
-    options = {"output_flag": False, "solver": algorithm, "run_crossover": "off"}
-    for name, value in {**options, "time_limit": float(limit)}.items():
+    for name, value in {"output_flag": False, **options}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refuses {name}={value}")
     model = highspy.HighsModel()
@@ -33,6 +33,11 @@ def highs(algorithm: str, data: QuadraticData, limit: float) -> Run:
         hessian.dim_ = half.shape[0]
         hessian.start_, hessian.index_, hessian.value_ = half.indptr, half.indices, half.data
     solver.passModel(model)
+    return solver
+
+
+def highs(algorithm: str, data: QuadraticData, limit: float) -> Run:
+    solver = loaded_highs(data, solver=algorithm, run_crossover="off", time_limit=float(limit))
 
     def run() -> Answer:
         solver.run()

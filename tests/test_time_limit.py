@@ -14,7 +14,7 @@ from tests.support import grid, hs71, structure_of
 
 @pytest.mark.parametrize("method", METHODS)
 def test_time_may_run_out_at_any_moment(method, monkeypatch):
-    is_convex = method in ("predictor-corrector", "path-following")
+    is_convex = method in ("predictor-corrector", "path-following", "simplex")
     problem = planted(3, 40, 60)[0] if is_convex else hs71()
     ticks = count()
     monkeypatch.setattr(clock, "perf_counter", lambda: next(ticks))

@@ -9,7 +9,7 @@ from bench.planted.problems import KINDS, STATUSES, known
 from bench.planted.restating import CHANGES, drawn_units, with_loose_bounds
 
 DEFAULT_ITERATIONS, OTHER_ITERATIONS = 1000, 400  # the limits of the default and the other methods
-TAKES = {"predictor-corrector": ("lp", "qp"), "path-following": ("lp",)}
+TAKES = {"predictor-corrector": ("lp", "qp"), "path-following": ("lp",), "simplex": ("lp",)}
 TOLERANCE = 1e-5  # for each optimality condition, in the units where the data are near 1
 ROUNDING = 1e-13  # of the sums that a moved origin makes large, which no solver can undo
 

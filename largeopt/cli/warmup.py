@@ -60,6 +60,10 @@ def warm_up() -> None:
     # Presolve substitutes along this chain of equations.
     chain = np.vstack([np.eye(5, 200) - np.eye(5, 200, k=1), A[:3]])
     lo.solve(lo.LinearProgram(-A[3], chain, row_lower=0, row_upper=[0] * 5 + [1] * 3))
+    # Crossover reaches the pushes, a cold start the dual method, and new costs the primal one.
+    vertex = lo.solve(lo.LinearProgram(-A[3], A[:3], row_upper=1.0), crossover=True)
+    lo.solve(lo.LinearProgram(np.sign(vertex.x) - A[3], A[:3], row_upper=1.0), warm_start=vertex)
+    lo.solve(lo.LinearProgram(-A[4], A[:3], row_upper=1.0), "simplex")
     lo.solve(lo.QuadraticProgram(A.T @ A, -A.sum(axis=0), A[0], row_upper=1.0))
 
     model = lo.Model()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from largeopt.runtime.errors import OptionError, unknown
 from largeopt.runtime.jit import Ints
 
 # Saved results hold these numbers, so their order is part of that format. It is alphabetical.
@@ -47,5 +48,9 @@ def basis_of(states: Ints, n: int) -> Basis:
 
 
 def states_of(basis: Basis) -> Ints:
-    """The numbered states of the variables and then of the rows."""
-    return np.searchsorted(STATE_NAMES, np.append(basis.variables, basis.rows))
+    """The numbered states of the variables and then of the rows. The user may have edited them."""
+    names = np.append(basis.variables, basis.rows).astype(str)
+    states = np.searchsorted(STATE_NAMES[:-1], names)
+    if (wrong := names[STATE_NAMES[states] != names]).size:
+        raise OptionError(unknown("state of a basis", str(wrong[0]), STATE_NAMES.tolist()))
+    return states

@@ -132,15 +132,17 @@ def _solve_from_basis(run: Run, method: Method, whole: Chain, uses_simplex: bool
 
 
 def _solve_if_pivots_are_cheap(run: Run, chain: Chain) -> Outcome | None:
-    """Give the simplex method a short turn on a large problem."""
+    """Give the simplex method a short turn on a large problem. If it fails, it does not count."""
     if not is_large(chain.problem):
         return None
+    entries, iterations = len(run.history.entries), run.history.iterations
     try:
         return _iterate(
             run, Simplex(), chain, budget(chain.problem, TUNING.simplex.first_turn_passes)
         )
     except Stop as stop:
         run.log.say(f"\n{stop}")
+        run.history.truncate(entries, iterations)
         return None
 
 

@@ -69,6 +69,11 @@ class History:
         shown = _IterationWithPoint(**vars(entry), _point=lambda: transform.undo(iterate.point()))
         return bool(self._callback(shown))
 
+    def truncate(self, entries: int, iterations: int) -> None:
+        """Go back to a time when there were so many entries and iterations."""
+        del self.entries[entries:]
+        self.iterations = iterations
+
     def _user_objective(self, iterate: Iterate, transform: Transform) -> float:
         """An auxiliary problem has an objective of its own, so there the user's is evaluated."""
         if transform.keeps_objective:

@@ -4,6 +4,8 @@ Where each pivot changes few variables, the simplex method ends in a fraction of
 method's time. Elsewhere it can take a hundred times as long, and no look at the matrix tells the
 two cases apart as well as a short trial does. A trial is limited by counted work, so that runs
 repeat.
+
+Crossover also finishes an interior point run that stalls near the optimum.
 """
 
 import numpy as np
@@ -18,6 +20,7 @@ from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Candidate
 from largeopt.driver.vertices import outcome_at_vertex
 from largeopt.methods.base import Iterate, Stop
+from largeopt.runtime.errors import OptionError
 from largeopt.transforms.base import Chain
 
 
@@ -46,7 +49,7 @@ def is_large(problem: Problem) -> bool:
 
 
 class Endgame:
-    """Finishes by crossover where the interior point method gains its last digits slowly, or not."""
+    """Finishes by crossover where the interior point method is slow to gain its last digits."""
 
     def __init__(self, run: Run, chain: Chain) -> None:
         self._run, self._chain = run, chain
@@ -89,5 +92,10 @@ def start_at_basis(run: Run) -> Start | None:
     if earlier is None or earlier.basis is None or not run.verifier.reference.is_lp:
         return None
     states, n = states_of(earlier.basis), problem.shape[1]
+    if states.size != sum(problem.shape):
+        raise OptionError(
+            f"the basis of warm_start has {len(earlier.basis.variables)} states for {n} variables, "
+            f"and {len(earlier.basis.rows)} for {problem.shape[0]} rows"
+        )
     signs = np.where((states == UPPER) != problem.maximize, -1.0, 1.0)
     return Start(Point(earlier.x, signs[n:], signs[:n]), is_basic=states == BASIC)

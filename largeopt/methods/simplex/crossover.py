@@ -94,14 +94,14 @@ def _push_duals(t: Tableau, queue: _Queue, breakpoints: Breakpoints, slots: Ints
     for slot in range(t.lu.slots):
         if t.basic[slot] != DEAD:
             slots[t.basic[slot]] = slot
-    while queue.done < queue.count:
-        if pivoting.must_pause(t):
-            return PAUSED
+    while not pivoting.must_pause(t):
+        if queue.done == queue.count:
+            return FINISHED
         slot = slots[queue.variables[queue.done]]
         if slot != DEAD and not _push_dual(t, slot, breakpoints) and t.lu.slots > t.lu.size:
             return INACCURATE
         queue.done += 1
-    return FINISHED
+    return PAUSED
 
 
 @helper
@@ -130,15 +130,15 @@ def _push_dual(t: Tableau, slot: int, breakpoints: Breakpoints) -> bool:
 
 @kernel
 def _push_values(t: Tableau, queue: _Queue, targets: Floats) -> int:
-    while queue.done < queue.count:
-        if pivoting.must_pause(t):
-            return PAUSED
+    while not pivoting.must_pause(t):
+        if queue.done == queue.count:
+            return FINISHED
         variable = queue.variables[queue.done]
         is_due = t.directions[variable] == EITHER
         if is_due and not _push_value(t, variable, targets[variable]) and t.lu.slots > t.lu.size:
             return INACCURATE
         queue.done += 1
-    return FINISHED
+    return PAUSED
 
 
 @helper

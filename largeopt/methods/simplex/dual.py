@@ -35,11 +35,11 @@ class DualPivots(Struct):
     def run(self, t: Tableau) -> int:
         """Pivot from a basis that is dual feasible, and return the reason for stopping."""
         self.merits.clear()
-        return _run(t, self)
+        return _dual_pivots(t, self)
 
 
 @kernel
-def _run(t: Tableau, own: DualPivots) -> int:
+def _dual_pivots(t: Tableau, own: DualPivots) -> int:
     for slot in range(t.lu.slots):
         if t.basic[slot] != DEAD:
             _rate(t, own.merits, slot)

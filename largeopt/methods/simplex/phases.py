@@ -13,32 +13,13 @@ import numpy as np
 from largeopt.core.result import Point, Status
 from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.simplex import crossover
+from largeopt.methods.simplex.budget import Budget
 from largeopt.methods.simplex.dual import DualPivots
 from largeopt.methods.simplex.pivoting import FINISHED, INACCURATE, RAY
 from largeopt.methods.simplex.primal import PrimalPivots
 from largeopt.methods.simplex.tableau import DEAD, EITHER, NEITHER, Tableau
 from largeopt.methods.simplex.tuning import TUNING
 from largeopt.runtime.jit import Mask
-
-
-class _Budget:
-    """A limit on the effort, which also counts as spent once there is no hope to keep to it."""
-
-    def __init__(self, max_effort: float) -> None:
-        self._max_effort = max_effort
-        self._effort = self._pivots = 0
-
-    def is_spent(self, t: Tableau) -> bool:
-        """Each infeasible variable is expected to take one pivot, as dear as the latest ones."""
-        if self._max_effort == np.inf:
-            return False
-        pivots = t.pivots - self._pivots
-        pivot_effort = (t.effort - self._effort) / pivots if pivots >= TUNING.min_sample else 0.0
-        self._effort, self._pivots = t.effort, t.pivots
-        remaining = pivot_effort * np.count_nonzero(t.primal_infeasibilities() > t.primal_tolerance)
-        remaining *= min(1.0, t.effort / (TUNING.trusted_effort_share * self._max_effort))
-        is_hopeless = t.effort + remaining > TUNING.hopeless_effort_share * self._max_effort
-        return bool(is_hopeless) or t.effort > self._max_effort
 
 
 class Phases:
@@ -49,7 +30,7 @@ class Phases:
         self._clock = task.resources.clock
         self._own_limit = TUNING.pivots_per_variable * t.size + TUNING.extra_pivots
         t.max_pivots = self._own_limit if task.max_steps is None else task.max_steps
-        self._budget = _Budget(task.max_effort)
+        self._budget = Budget(task.max_effort)
         # The seed is fixed so that runs repeat.
         self._noise = 1 + np.random.default_rng(0).random(t.size)
         self._reported_pivots = self._next_report = 0
@@ -120,7 +101,7 @@ class Phases:
     def _seek_dual_feasibility(self) -> Iterator[Iterate]:
         """Minimize the dual infeasibilities, by the dual method on a problem that is all boxed.
 
-        See Koberstein (2005), section 4.3. If some remain, shifts of the costs hide them, and the
+        See Koberstein (2005), chapter 4. If some remain, shifts of the costs hide them, and the
         primal method later finds the ray that they stand for.
         """
         t = self.tableau
@@ -223,7 +204,7 @@ class Phases:
         if gives_up:
             raise Stop(Status.ITERATION_LIMIT, "the pivots take too long")
         self._clock.check()
-        if reason == INACCURATE and t.updates < 10:
+        if reason == INACCURATE and t.updates < TUNING.few_updates:
             t.factorizer.pivot_strictly()
         with self._clock("factorize"):
             t.refactorize()

@@ -14,7 +14,7 @@ FINISHED, RAY, PAUSED, INACCURATE = codes(4)
 
 @helper
 def must_pause(t: Tableau) -> bool:
-    is_due = t.lu.work.effort > t.max_effort and t.lu.slots > t.lu.size
+    is_due = t.lu.work.effort > t.max_effort
     return is_due or t.pivots >= t.max_pivots or factors.is_spent(t.lu)
 
 

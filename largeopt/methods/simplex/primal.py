@@ -40,11 +40,11 @@ class PrimalPivots(Struct):
 
     def run(self, t: Tableau) -> int:
         """Pivot from a basis that is primal feasible, and return the reason for stopping."""
-        return _run(t, self)
+        return _primal_pivots(t, self)
 
 
 @kernel
-def _run(t: Tableau, own: PrimalPivots) -> int:
+def _primal_pivots(t: Tableau, own: PrimalPivots) -> int:
     for j in range(t.size):
         _rate(t, own, j)
     while not pivoting.must_pause(t):
@@ -77,7 +77,7 @@ def _run(t: Tableau, own: PrimalPivots) -> int:
 def _rate(t: Tableau, own: PrimalPivots, j: int) -> None:
     always_inline()
     gain = abs(t.z[j]) if t.directions[j] == EITHER else -t.directions[j] * t.z[j]
-    set_merit(own.merits, j, (gain > t.dual_tolerance) * gain * gain / own.weights[j])
+    set_merit(own.merits, j, gain * gain / own.weights[j] if gain > t.dual_tolerance else 0.0)
 
 
 @helper

@@ -3,7 +3,7 @@
 Both follow Harris (1973): a step may pass a bound by the tolerance, and of the variables that would
 stop it within that margin, the one with the largest pivot is taken. The dual test also passes over
 boxed variables for as long as the dual objective rises, since those can change their bound instead
-(Koberstein (2005), section 3.1.3).
+(Koberstein (2005), chapter 3).
 """
 
 import numpy as np

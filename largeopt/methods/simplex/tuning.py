@@ -60,6 +60,9 @@ class Tuning(NamedTuple):
     # the effort of doing so.
     solve_effort_share: float = 12.0
 
+    # A pivot that is inaccurate within so many updates shows that the factorization was too lax.
+    few_updates: int = 10
+
     # The values at the final vertex get so many steps of iterative refinement.
     refinements: int = 2
 
@@ -74,9 +77,11 @@ class Tuning(NamedTuple):
     # With a limit on its effort, the method gives up once it expects to need this multiple of it.
     # It judges that from no fewer pivots than `min_sample`. The first pivots are often not typical,
     # so the estimate counts in full only once the second share of the limit has been spent.
-    hopeless_effort_share: float = 1.6
+    hopeless_effort_share: float = 1.8
     trusted_effort_share: float = 0.25
     min_sample: int = 20
+    # It may pass the limit while each factorization finds this share of the infeasibilities left.
+    closing_share: float = 0.5
 
     # The log gets a line after this much effort, which takes some tenths of a second.
     effort_between_reports: int = 200_000_000
