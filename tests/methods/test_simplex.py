@@ -90,6 +90,17 @@ def test_bare_problems(problem, way):
     assert_optimal_basis(problem, lo.solve(problem, **way))
 
 
+@every_way
+def test_sides_that_balance_only_up_to_their_rounding(way):
+    random = np.random.default_rng(0)
+    flows = 1e9 + random.random((5, 5))
+    c, A, b = transport(random.random((5, 5)), flows.sum(axis=1), flows.sum(axis=0))
+    result = lo.solve(lo.LinearProgram(c, A, row_lower=b, row_upper=b, lower=1e9), **way)
+    near = linprog(c, A_eq=A, b_eq=A @ (flows.ravel() - 1e9))
+    assert result.basis, result.message
+    np.testing.assert_allclose(result.x - 1e9, near.x, atol=1e-4)
+
+
 def test_the_cycling_example_of_beale():
     A = [[0.25, -8, -1, 9], [0.5, -12, -0.5, 3], [0, 0, 1, 0]]
     problem = lo.LinearProgram([-0.75, 20, -0.5, 6], A, row_upper=[0, 0, 1])

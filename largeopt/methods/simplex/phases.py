@@ -174,7 +174,7 @@ class Phases:
         phase: str,
         prepare: Callable[[], None],
         pivots: DualPivots | PrimalPivots,
-        report_ray: Callable[[], Iterate],
+        report_ray: Callable[[], Iterator[Iterate]],
     ) -> Iterator[Iterate]:
         """Run one of the two methods, and `prepare` its values after each factorization."""
         t = self.tableau
@@ -186,11 +186,7 @@ class Phases:
             if reason == FINISHED:
                 return
             if reason == RAY and not t.updates:
-                yield report_ray()
-                # The ray has proved nothing, so the entries that were passed over must matter.
-                if t.min_fresh_pivot == TUNING.last_resort_pivot:
-                    raise Stop(Status.NUMERICAL_ERROR, "a ray of the simplex method proves nothing")
-                t.min_fresh_pivot = TUNING.last_resort_pivot
+                yield from report_ray()
             yield from self._pause(reason, phase)
 
     def _pause(self, reason: int, phase: str) -> Iterator[Iterate]:
@@ -209,23 +205,37 @@ class Phases:
         with self._clock("factorize"):
             t.refactorize()
 
-    def _dual_ray(self, slot: int) -> Iterate:
-        """The multipliers that keep this slot's variable from reaching its bounds."""
+    def _dual_ray(self, slot: int) -> Iterator[Iterate]:
+        """Report the multipliers that keep this slot's variable from reaching its bounds."""
         t = self.tableau
         costs = np.zeros(t.size)
         costs[t.basic[slot]] = 1.0 if t.basic_x[slot] > t.basic_upper[slot] else -1.0
         z = t.reduced_costs(costs, TUNING.refinements) - costs
         ray = Point(t.x[: t.n].copy(), z[t.n :], z[: t.n])
-        return replace(self._report("dual"), point=lambda: ray, suspects_infeasible=True)
+        yield replace(self._report("dual"), point=lambda: ray, suspects_infeasible=True)
 
-    def _primal_ray(self, entering: int) -> Iterate:
-        """The change of x for a unit step of the entering variable."""
+        # The ray has proved nothing. A small conflict may be only the rounding of the user's data.
+        j = t.basic[slot]
+        if max(t.lower[j] - t.x[j], t.x[j] - t.upper[j]) > TUNING.max_rounding_conflict:
+            self._allow_tiny_pivots()
+        else:
+            t.widen_bounds_to_value(j)
+
+    def _primal_ray(self, entering: int) -> Iterator[Iterate]:
+        """Report the change of x for a unit step of the entering variable."""
         t = self.tableau
         ray, basic = np.zeros(t.size + 1), t.basic[: t.lu.slots]
         ray[entering] = -np.sign(t.z[entering])
         for _ in range(1 + TUNING.refinements):
             ray[basic] -= t.lu.solve(t.matrix.times(ray[:DEAD]))
-        return replace(self._report("primal"), primal_ray=ray[: t.n])
+        yield replace(self._report("primal"), primal_ray=ray[: t.n])
+        self._allow_tiny_pivots()
+
+    def _allow_tiny_pivots(self) -> None:
+        """If a ray proves nothing, the entries that the ratio test passed over must matter."""
+        if self.tableau.min_fresh_pivot == TUNING.last_resort_pivot:
+            raise Stop(Status.NUMERICAL_ERROR, "a ray of the simplex method proves nothing")
+        self.tableau.min_fresh_pivot = TUNING.last_resort_pivot
 
     def _report(self, phase: str) -> Iterate:
         t = self.tableau

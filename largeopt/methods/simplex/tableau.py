@@ -207,6 +207,12 @@ class Tableau(Struct):
         bounds = np.where(self.z >= 0, self.lower, self.upper)
         return np.where(np.isfinite(bounds), bounds, self.nearest_bounds())
 
+    def widen_bounds_to_value(self, j: int) -> None:
+        """Accept a basic variable's value from now on, with a margin for its rounding."""
+        low, high = self.x[j] - self.primal_tolerance, self.x[j] + self.primal_tolerance
+        for lower, upper in ((self.lower, self.upper), (self.true_lower, self.true_upper)):
+            lower[j], upper[j] = min(lower[j], low), max(upper[j], high)
+
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Change the bounds. A variable that was at one of them moves with it."""
         self.lower, self.upper = lower.copy(), upper.copy()

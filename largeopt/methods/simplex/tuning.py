@@ -33,6 +33,10 @@ class Tuning(NamedTuple):
     min_fresh_pivot: float = 1e-9
     last_resort_pivot: float = 1e-13
 
+    # A variable that no pivot can bring nearer than this to its bounds may stay where it is. Data
+    # that lie far from the origin are rounded by that much. The driver's check has the last word.
+    max_rounding_conflict: float = 1e-5
+
     # The dual ratio test takes a shorter step for a pivot that is below this share of a passed one.
     small_pivot_share: float = 0.1
 
