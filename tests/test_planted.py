@@ -31,3 +31,7 @@ def test_the_judge_sees_a_small_error(name):
 def test_a_weakly_active_bound_behind_a_far_origin_is_reached():
     # Its slack and its multiplier vanish together, so their product alone says little.
     assert verdict(4567, "augmented-lagrangian", "qdldl")[0] == "solved"
+
+
+def test_sqp_gives_up_where_its_damping_overflows():
+    assert solved(8389, "sqp", "qdldl", time_limit=60).status != "time_limit"

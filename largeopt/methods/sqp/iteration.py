@@ -103,7 +103,8 @@ class _StepSolver:
             if step is not None:
                 return step
             levenberg_shift.grow()
-            if levenberg_shift.weight > TUNING.elastic.max_damping_ratio * penalty:
+            # Both sides may have overflowed.
+            if not levenberg_shift.weight < TUNING.elastic.max_damping_ratio * penalty:
                 raise Stop(Status.NUMERICAL_ERROR, "the QP of this point cannot be solved")
 
     def _update_penalty(self, current: Evaluation, step: Step) -> None:
