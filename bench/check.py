@@ -68,6 +68,11 @@ def _fault(case: Case, data: Data | None, answer: Answer) -> str:
         excess = (f - case.objective) / max(1, abs(case.objective)) * (-1 if data.maximize else 1)
 
     if isinstance(data, QuadraticData):
+        if case.objective is None:
+            # The duality gap stands in. A dual without a bound is left to the test of the duals.
+            distance = np.where(dual > 0, value - lower, upper - value)
+            gap = abs(dual) @ np.where(np.isinf(distance), 0, abs(distance))
+            excess = (gap + abs((gradient - J.T @ y - z) @ x)) / max(1, abs(f))
         if not abs(excess) <= (OBJECTIVE if data.Q.nnz else LP_OBJECTIVE):
             return f"objective off by {excess:.1e}"
     elif excess <= OBJECTIVE:

@@ -6,6 +6,7 @@ from statistics import geometric_mean
 from bench.peers import PEERS
 
 SHIFT = 0.01  # seconds added before averaging, so that tiny problems do not dominate
+MAX_SPEED_UP = 25.0  # on one problem, so that a single slow peer does not decide the mean
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def shifted_mean(solver: str, rows: list[Row], limit: float) -> float:
 
 
 def speed_ups(solver: str, rows: list[Row], limit: float) -> list[float]:
-    return [best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row))]
+    ratios = (best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row)))
+    return [min(ratio, MAX_SPEED_UP) for ratio in ratios]
 
 
 def summary(solver: str, rows: list[Row], limit: float) -> str:

@@ -87,7 +87,7 @@ def solve(
         Print the iteration log, and a summary of where the time went.
     warm_start : Result, optional
         An earlier result of a problem of the same shape, whose x, y and z are the start. If it has
-        a basis, the simplex method goes on from that, and rows and variables may have been appended
+        a basis, "auto" and "simplex" go on from that, and rows and variables may have been appended
         since. By default the start is cold.
     callback : callable, optional
         Called with each entry of the history, which then also has the variables as `x`. If it

@@ -36,7 +36,7 @@ def main(parts: tuple[str, ...]) -> None:
         (KEPT / f"{name}.json").write_text(json.dumps(PARTS[name]()))
     found = {path.stem: json.loads(path.read_text()) for path in KEPT.glob("*.json")}
     PAGE.write_text(filled(PAGE.read_text(), found))
-    if set(NEEDS["large"]) <= set(found):
+    if set(NEEDS["losses"]) <= set(found):
         draw(found, PAGE.with_name("speed.png"))
 
 

@@ -14,16 +14,18 @@ from bench import control
 from bench.sets import PROBLEMS, cases
 from bench.side_by_side import is_named, run
 
-LARGE, STANDARD = ("nlp-large", "lp-large", "qp-large"), ("netlib", "maros-meszaros", "cute")
-LARGE_LIMIT, STANDARD_LIMIT = 300.0, 60.0
+# Each set of large problems, with its time limit.
+CONVEX = {"lp-field": 60.0, "qp-field": 60.0, "lp-large": 300.0, "qp-large": 300.0}
+NONLINEAR = {"nlp-field": 60.0, "nlp-large": 300.0}
+LARGE = CONVEX | NONLINEAR
+STANDARD, STANDARD_LIMIT = ("netlib", "maros-meszaros", "cute"), 60.0
 DENSE_HESSIANS = "fminsurf.*,msqrtals.*,msqrtbls.*,penalty1.*"  # half an hour of CasADi's set-up
 SIZES = (100_000, 1_000_000)
 
 
 def against_peers(set_name: str) -> dict:
     chosen = [case for case in cases(set_name) if not is_named(case, DENSE_HESSIANS)]
-    is_large = set_name in LARGE
-    rows = run(chosen, "largeopt,peers", LARGE_LIMIT if is_large else STANDARD_LIMIT, is_large)
+    rows = run(chosen, "largeopt,peers", LARGE.get(set_name, STANDARD_LIMIT), set_name in LARGE)
     return {name: {s: asdict(o) for s, o in row.items()} for name, row in rows.items()}
 
 
@@ -51,5 +53,5 @@ def start_up() -> dict:
     return found
 
 
-PARTS = {name: partial(against_peers, name) for name in LARGE + STANDARD}
+PARTS = {name: partial(against_peers, name) for name in (*LARGE, *STANDARD)}
 PARTS |= {"growth": growth, "start-up": start_up}

@@ -6,17 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bench import table
-from bench.report.measuring import LARGE_LIMIT
+from bench.report.measuring import LARGE
 from bench.report.tables import OURS, large_rows
 from largeopt.core.display import PHASE_LABELS
 
 
 def draw(parts: dict, path: Path) -> None:
     rows = large_rows(parts)
-    figure = Figure(figsize=(10, 8), layout="constrained")
+    figure = Figure(figsize=(10, 2 + 0.18 * len(rows)), layout="constrained")
     speed, phases = figure.subplots(1, 2, sharey=True)
     for place, row in enumerate(rows.values()):
-        for ratio in table.speed_ups(OURS, [row], LARGE_LIMIT):
+        for ratio in table.speed_ups(OURS, [row], max(LARGE.values())):
             speed.barh(place, ratio - 1, left=1, color="dimgray" if ratio >= 1 else "firebrick")
     speed.set_xscale("log", base=2)
     speed.xaxis.set_major_formatter("{x:g}")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from statistics import fmean, geometric_mean
 
 from bench import table
-from bench.report.measuring import LARGE, LARGE_LIMIT, STANDARD, STANDARD_LIMIT
+from bench.report.measuring import CONVEX, LARGE, NONLINEAR, STANDARD, STANDARD_LIMIT
 
 OURS = "largeopt"
 BACKEND_PHASES = ("analyze", "factorize", "solve")
@@ -18,7 +18,8 @@ def rows_of(part: dict) -> dict[str, table.Row]:
 
 
 def large_rows(parts: dict) -> dict[str, table.Row]:
-    return {name: row for part in LARGE for name, row in rows_of(parts[part]).items()}
+    measured = [part for part in LARGE if part in parts]
+    return {name: row for part in measured for name, row in rows_of(parts[part]).items()}
 
 
 def _markdown(head: str, lines: Iterable[Iterable[object]]) -> str:
@@ -26,12 +27,12 @@ def _markdown(head: str, lines: Iterable[Iterable[object]]) -> str:
     return "\n".join([f"| {head} |", "|" + "---|" * (head.count("|") + 1), *body])
 
 
-def large(parts: dict) -> str:
+def _large(parts: dict, names: Iterable[str]) -> str:
     lines = []
-    for name in LARGE:
+    for name in names:
         rows = list(rows_of(parts[name]).values())
-        speed_up = geometric_mean(table.speed_ups(OURS, rows, LARGE_LIMIT))
-        timings = [row[OURS].timings for row in rows]
+        speed_up = geometric_mean(table.speed_ups(OURS, rows, LARGE[name]))
+        timings = [row[OURS].timings for row in rows if row[OURS].timings]
         totals = [own["total"] for own in timings]
         outside = [own["total"] - sum(own[phase] for phase in BACKEND_PHASES) for own in timings]
         shares = (sum(outside) / sum(totals), fmean(map(float.__truediv__, outside, totals)))
@@ -39,6 +40,14 @@ def large(parts: dict) -> str:
         lines.append([f"`{name}`", *table.counts(OURS, rows), *cells])
     head = "set | solved | wrong | speed-up | outside the backend: of all time | mean share"
     return _markdown(head, lines)
+
+
+def convex(parts: dict) -> str:
+    return _large(parts, CONVEX)
+
+
+def nonlinear(parts: dict) -> str:
+    return _large(parts, NONLINEAR)
 
 
 def losses(parts: dict) -> str:
@@ -85,7 +94,7 @@ def start_up(parts: dict) -> str:
     return _markdown("a whole process | seconds | times the import", lines)
 
 
-TABLES = {f.__name__: f for f in (large, losses, standard, growth, start_up)}
+TABLES = {f.__name__: f for f in (convex, nonlinear, losses, standard, growth, start_up)}
 # The parts that each table is made from.
-NEEDS = {"large": LARGE, "losses": LARGE, "standard": STANDARD}
+NEEDS = {"convex": CONVEX, "nonlinear": NONLINEAR, "losses": CONVEX, "standard": STANDARD}
 NEEDS |= {"growth": ("growth",), "start_up": ("start-up",)}

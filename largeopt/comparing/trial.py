@@ -14,10 +14,11 @@ from largeopt.cluster.jobs import Job, Outcome
 from largeopt.comparing.columns import PHASE_COLUMNS
 from largeopt.comparing.tuning import TUNING
 from largeopt.core.options import Options
-from largeopt.core.problem import Problem
+from largeopt.core.problem import LinearProgram, Problem, altered
 from largeopt.core.result import Iteration
 from largeopt.formats.reading import read
 from largeopt.kkt.analyses import Analyses
+from largeopt.methods import PredictorCorrector, Simplex
 from largeopt.modelling.model import Model
 from largeopt.solving import solve_with
 
@@ -54,7 +55,7 @@ class Trial(Job):
             "fastest": timings[0]["total"],
             "slowest": timings[-1]["total"],
             **{phase: median[phase] for phase in PHASE_COLUMNS},
-            "factor_nonzeros": nonzeros,
+            "factor_nonzeros": None if result.method == Simplex.name else nonzeros,
             "peak_mb": round(peak_memory() / 2**20),
             "backend_used": result.backend,
             "method_used": result.method,
@@ -70,6 +71,13 @@ def _warm_up(problem: Problem | Model | BlockProgram, options: Options) -> int |
             entry.iteration >= TUNING.min_warm_up_iterations
             and entry.seconds >= TUNING.min_warm_up_seconds
         )
+
+    # The callback keeps a solve from reaching the simplex method's kernels, so these load them.
+    if options.crossover or options.method == options.backend == "auto":
+        small = LinearProgram([1, 1, 1], [[1, 2, 3], [3, 2, 1]], row_lower=1, row_upper=2)
+        vertex = solve_with(small, Options(PredictorCorrector(presolve=False), crossover=True))
+        solve_with(small, Options(Simplex(presolve=False)))
+        solve_with(altered(small, maximize=True), Options(warm_start=vertex))
 
     analyses = Analyses()
     solve_with(problem, replace(options, callback=is_warm), analyses)

@@ -91,7 +91,7 @@ class Result:
     basis : Basis or None
         For an optimal vertex of an LP, the state of each variable and row in `basis.variables` and
         `basis.rows`: "basic", "lower", "upper", or "zero" for a free one that is not basic. There
-        is one after `crossover=True`, `method="simplex"`, or a `warm_start` that has one.
+        is one after `crossover=True`, `method="simplex"`, or "auto" from a `warm_start` with one.
     crossover_iterations : int
         The pivots that led from a solution to a basis. They do not count as `iterations`.
 

@@ -79,7 +79,7 @@ def _solve(run: Run, requested: Method | None) -> Outcome:
         outcome = solve_nonlinear(run, method, fallback)
     else:
         outcome = solve_convex(run, method, is_automatic=requested is None)
-    return with_basis_if_wanted(run, method, outcome)
+    return with_basis_if_wanted(run, requested, outcome)
 
 
 def _why_not_convex(run: Run) -> str:

@@ -26,14 +26,16 @@ from largeopt.transforms.base import Chain, Transform
 from largeopt.transforms.scaling import minimization
 
 
-def with_basis_if_wanted(run: Run, method: Method, outcome: Outcome) -> Outcome:
+def with_basis_if_wanted(run: Run, requested: Method | None, outcome: Outcome) -> Outcome:
     """Move an optimal outcome to a vertex. If that fails, its message says why it has no basis.
 
-    A basis is wanted with `crossover`, from the simplex method, and after a start from a basis.
+    A basis is wanted with `crossover`, from the simplex method, and if `auto` starts from one.
     """
     options, is_lp = run.options, run.verifier.reference.is_lp
-    starts_at_basis = is_lp and options.warm_start and options.warm_start.basis
-    if not (options.crossover or isinstance(method, Simplex) or starts_at_basis):
+    starts_at_basis = (
+        requested is None and is_lp and options.warm_start and options.warm_start.basis
+    )
+    if not (options.crossover or isinstance(requested, Simplex) or starts_at_basis):
         return replace(outcome, basis=None)
     if outcome.basis or outcome.status != Status.OPTIMAL:
         return outcome

@@ -6,6 +6,7 @@ from largeopt.linalg.lu import factors
 from largeopt.linalg.lu.factorization import BasisFactorizer, independent_columns
 from largeopt.linalg.lu.sparse_vectors import add
 from largeopt.linalg.sparse import Matrix
+from largeopt.runtime.clock import Clock, OutOfTime
 from largeopt.runtime.jit import INDEX, kernel
 
 
@@ -48,7 +49,7 @@ def test_dependent_columns_give_way_to_unit_columns(seed, density):
     m = 20 * seed + 1
     random, K = with_unit_columns(seed, m, 3 * m, density)
     chosen = random.choice(4 * m, m).astype(INDEX)
-    factorizer = BasisFactorizer(as_matrix(K.T))
+    factorizer = BasisFactorizer(as_matrix(K.T), Clock())
     in_slots = factorizer.factorize(chosen)
     assert np.isin(in_slots, chosen).sum() == np.linalg.matrix_rank(K[:, chosen])
     assert_solves(factorizer.factors, K, in_slots, random)
@@ -58,7 +59,7 @@ def test_dependent_columns_give_way_to_unit_columns(seed, density):
 @pytest.mark.parametrize("seed", range(4))
 def test_updates_agree_with_dense_solves(seed, density):
     random, K = with_unit_columns(seed, 60, 200, density)
-    factorizer = BasisFactorizer(as_matrix(K.T))
+    factorizer = BasisFactorizer(as_matrix(K.T), Clock())
     lu, in_slots = factorizer.factors, factorizer.factorize(np.arange(200, 260, dtype=INDEX))
     for column in random.permutation(np.flatnonzero(K.any(axis=0))):
         live = np.flatnonzero(in_slots >= 0)
@@ -79,7 +80,13 @@ def test_independent_columns_have_the_rank_of_the_matrix(seed, shape):
     _, K = with_unit_columns(seed, *shape, 0.08)
     A = K[:, : shape[1]]
     A = np.r_[A, A[:5] + A[-5:]]
-    rows, columns = independent_columns(as_matrix(A), 0.1, 1e-8)
+    rows, columns = independent_columns(as_matrix(A), 0.1, 1e-8, Clock())
     rank = np.linalg.matrix_rank(A) if A.size else 0
     assert rows.size == columns.size == rank
     assert not rank or np.linalg.matrix_rank(A[np.ix_(rows, columns)]) == rank
+
+
+def test_a_long_elimination_obeys_the_time_limit():
+    A = np.random.default_rng(0).normal(size=(700, 700))
+    with pytest.raises(OutOfTime):
+        independent_columns(as_matrix(A), 0.1, 1e-8, Clock(0.0))

@@ -162,6 +162,23 @@ def test_a_solver_goes_on_from_its_basis(seed, datum):
     assert_optimal_basis(changed(problem, **{datum: values}), result)
 
 
+def test_a_basis_that_is_still_optimal_is_kept():
+    c, A, b = transport(np.random.default_rng(0).random((20, 20)), np.ones(20), np.ones(20))
+    problem = lo.LinearProgram(c, A, row_lower=b, row_upper=b)
+    first = lo.solve(problem, crossover=True)
+    again = lo.solve(problem, warm_start=first)
+    assert (again.iterations, again.crossover_iterations) == (0, 0)
+    np.testing.assert_array_equal(again.basis.variables, first.basis.variables)
+    assert lo.solve(problem, "predictor-corrector", warm_start=first).basis is None
+
+
+def test_a_row_that_loses_its_bounds_becomes_basic():
+    problem = lo.LinearProgram([1, 0], [[1, 0], [0, 1]], row_lower=3, lower=1, upper=5)
+    start = lo.solve(changed(problem, c=[1, 1]), Simplex(presolve=False))
+    relaxed = changed(problem, row_lower=[3, -np.inf])
+    assert_optimal_basis(relaxed, lo.solve(relaxed, warm_start=start))
+
+
 def test_a_basis_that_has_become_singular_is_mended():
     problem = lo.LinearProgram([1, 1, 5], [[1, 2, 1], [2, 1, 1]], row_lower=3)
     singular = changed(problem, A=[[1, 1, 1], [2, 2, 1]])

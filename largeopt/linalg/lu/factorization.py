@@ -5,11 +5,12 @@ import numpy as np
 from largeopt.linalg.lu.active_matrix import ACTIVE, ActiveMatrix, record
 from largeopt.linalg.lu.factors import Factors, add_entry
 from largeopt.linalg.lu.lines import Compressed, open_line
-from largeopt.linalg.lu.nucleus import eliminate_nucleus
+from largeopt.linalg.lu.nucleus import eliminate_nucleus, load_nucleus
 from largeopt.linalg.lu.singletons import take_singletons
 from largeopt.linalg.lu.sparse_vectors import Triangle, set_size
 from largeopt.linalg.lu.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
+from largeopt.runtime.clock import Clock
 from largeopt.runtime.jit import INDEX, Ints, helper, kernel
 from largeopt.runtime.simd import expect_short_loops
 
@@ -21,7 +22,8 @@ class BasisFactorizer:
     factorization.
     """
 
-    def __init__(self, columns: Matrix) -> None:
+    def __init__(self, columns: Matrix, clock: Clock) -> None:
+        self._clock = clock
         count, m = columns.pattern.shape
         self.columns = Compressed(columns)
         self.factors = Factors(m)
@@ -42,7 +44,7 @@ class BasisFactorizer:
         """
         active, factors = self._active, self.factors
         entries = int(self._lengths[chosen].sum())
-        _eliminate(active, self.columns, chosen, entries)
+        _eliminate(active, self.columns, chosen, entries, self._clock)
         self.effort = active.effort + 8 * active.entries.count + 16 * factors.size
         self.was_singular = active.rank < factors.size
         for triangle in factors.triangles:
@@ -54,7 +56,9 @@ class BasisFactorizer:
         return in_slots
 
 
-def independent_columns(matrix: Matrix, threshold: float, min_pivot: float) -> tuple[Ints, Ints]:
+def independent_columns(
+    matrix: Matrix, threshold: float, min_pivot: float, clock: Clock
+) -> tuple[Ints, Ints]:
     """The rows and the columns of a large submatrix that is far from singular.
 
     This eliminates the transpose, so each pivot is at least `threshold` times the largest entry
@@ -64,11 +68,13 @@ def independent_columns(matrix: Matrix, threshold: float, min_pivot: float) -> t
     active = ActiveMatrix(n, m)
     active.threshold = active.singleton_threshold = threshold
     active.min_pivot = min_pivot
-    _eliminate(active, Compressed(matrix), np.arange(m, dtype=INDEX), matrix.pattern.size)
+    _eliminate(active, Compressed(matrix), np.arange(m, dtype=INDEX), matrix.pattern.size, clock)
     return np.flatnonzero(active.columns.slots >= 0), np.flatnonzero(active.rows.slots >= 0)
 
 
-def _eliminate(active: ActiveMatrix, source: Compressed, chosen: Ints, entries: int) -> None:
+def _eliminate(
+    active: ActiveMatrix, source: Compressed, chosen: Ints, entries: int, clock: Clock
+) -> None:
     """Eliminate the chosen lines of `source`, with more room each time until the fill fits."""
     all_lines = active.rows.lines, active.columns.lines
     while True:
@@ -76,7 +82,11 @@ def _eliminate(active: ActiveMatrix, source: Compressed, chosen: Ints, entries: 
             lines.reserve(4 * entries + TUNING.spare_entries * chosen.size)
         active.entries.reserve(2 * entries)
         take_singletons(active, source, chosen)
-        eliminate_nucleus(active, source, chosen)
+        active.effort = 0
+        if active.rank < chosen.size:
+            load_nucleus(active, source, chosen)
+            while not eliminate_nucleus(active, active.effort + TUNING.effort_between_checks):
+                clock.check()
         _record_unchanged_entries(active, source, chosen)
         has_overflowed = any(lines.has_overflowed for lines in all_lines)
         if not has_overflowed and active.entries.count <= active.entries.capacity:

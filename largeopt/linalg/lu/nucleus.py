@@ -29,18 +29,19 @@ COLUMN_EFFORT = 12
 
 
 @kernel
-def eliminate_nucleus(active: ActiveMatrix, source: Compressed, chosen: Ints) -> None:
-    """Go on until each column has a pivot or is dependent, or until some lines overflow."""
-    rows, columns = active.rows, active.columns
-    active.effort = 0
-    if active.rank == columns.size:
-        return
-    _load(active, source, chosen)
-    while not (rows.lines.has_overflowed or columns.lines.has_overflowed):
+def eliminate_nucleus(active: ActiveMatrix, max_effort: int) -> bool:
+    """Go on up to this effort, and return whether the elimination has ended.
+
+    It ends when each column has a pivot or is dependent, or when some lines overflow.
+    """
+    while not (active.rows.lines.has_overflowed or active.columns.lines.has_overflowed):
+        if active.effort > max_effort:
+            return False
         row, column = _find_pivot(active)
         if column == END:
-            return
+            break
         _eliminate(active, row, column)
+    return True
 
 
 @helper
@@ -51,8 +52,8 @@ def _empty_buckets(axis: Axis, max_count: int) -> None:
         axis.buckets.following[axis.size + count] = END
 
 
-@helper
-def _load(active: ActiveMatrix, source: Compressed, chosen: Ints) -> None:
+@kernel
+def load_nucleus(active: ActiveMatrix, source: Compressed, chosen: Ints) -> None:
     """Copy the active entries by columns, and put each line into its bucket."""
     rows, columns = active.rows, active.columns
     _empty_buckets(rows, columns.size - active.rank)

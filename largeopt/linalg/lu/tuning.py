@@ -20,6 +20,9 @@ class Tuning(NamedTuple):
     # An entry that elimination leaves below this share of its former value has cancelled.
     cancellation: float = 1e-14
 
+    # An elimination checks the time limit after updating so many entries, which takes about 0.1 s.
+    effort_between_checks: int = 50_000_000
+
     # A solve treats smaller entries as zero, so that rounding errors do not fill its vector.
     drop_tolerance: float = 1e-14
 

@@ -64,7 +64,9 @@ def _crash_basis(t: Tableau, clearances: Floats) -> Mask:
     is_open_row = clearances[t.n :] == 0
     is_candidate = np.append(clearances[: t.n] > 0, np.zeros(t.m, bool))
     candidates = t.matrix.restricted(is_open_row, is_candidate)
-    rows, columns = independent_columns(candidates, TUNING.crash_threshold, TUNING.min_crash_pivot)
+    rows, columns = independent_columns(
+        candidates, TUNING.crash_threshold, TUNING.min_crash_pivot, t.clock
+    )
     is_basic = np.arange(t.size) >= t.n
     is_basic[t.n + np.flatnonzero(is_open_row)[rows]] = False
     is_basic[np.flatnonzero(is_candidate)[columns]] = True

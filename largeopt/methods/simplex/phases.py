@@ -26,8 +26,7 @@ class Phases:
     """One run of the simplex method. Each phase yields the iterates that it reports."""
 
     def __init__(self, task: Task) -> None:
-        self.tableau = t = Tableau(task.problem)
-        self._clock = task.resources.clock
+        self.tableau = t = Tableau(task.problem, task.resources.clock)
         self._own_limit = TUNING.pivots_per_variable * t.size + TUNING.extra_pivots
         t.max_pivots = self._own_limit if task.max_steps is None else task.max_steps
         self._budget = Budget(task.max_effort)
@@ -52,15 +51,20 @@ class Phases:
         t = self.tableau
         t.z = np.append(point.z, point.y)
         t.x = t.favoured_bounds()
-        with self._clock("factorize"):
-            t.set_basis(np.flatnonzero(is_basic))
+        # A row that has lost its bounds has no place to be but in the basis, so it comes first.
+        is_free_row = np.isinf(t.lower) & np.isinf(t.upper) & (np.arange(t.size) >= t.n)
+        with t.clock("factorize"):
+            t.set_basis(np.r_[np.flatnonzero(is_free_row), np.flatnonzero(is_basic & ~is_free_row)])
         self._restore_true_data()
-        yield self._report("dual")
+        start = self._report("dual")
+        is_optimal = start.primal <= t.primal_tolerance and start.dual <= t.dual_tolerance
+        yield replace(start, is_basic=t.is_basic) if is_optimal else start
 
     def from_point(self, point: Point, is_basic: Mask | None) -> Iterator[Iterate]:
         """Cross over from a point that is nearly optimal."""
         t = self.tableau
-        with self._clock("factorize"):
+        t.clock.check()
+        with t.clock("factorize"):
             crossover.start_at_point(t, point, is_basic)
         yield self._report("push")
         for pushes in (crossover.dual_pushes, crossover.primal_pushes):
@@ -180,7 +184,7 @@ class Phases:
         t = self.tableau
         while True:
             prepare()
-            with self._clock("solve"):
+            with t.clock("solve"):
                 reason = pivots.run(t)
             t.store_basic_values()
             if reason == FINISHED:
@@ -199,10 +203,10 @@ class Phases:
             raise Stop(Status.ITERATION_LIMIT, f"stopped after {t.pivots} pivots")
         if gives_up:
             raise Stop(Status.ITERATION_LIMIT, "the pivots take too long")
-        self._clock.check()
+        t.clock.check()
         if reason == INACCURATE and t.updates < TUNING.few_updates:
             t.factorizer.pivot_strictly()
-        with self._clock("factorize"):
+        with t.clock("factorize"):
             t.refactorize()
 
     def _dual_ray(self, slot: int) -> Iterator[Iterate]:

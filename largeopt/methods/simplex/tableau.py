@@ -21,6 +21,7 @@ from largeopt.linalg.sparse import Matrix, Pattern
 from largeopt.linalg.vectors import dot
 from largeopt.methods.simplex.pricing import PricedRows, set_priced
 from largeopt.methods.simplex.tuning import TUNING
+from largeopt.runtime.clock import Clock
 from largeopt.runtime.jit import INDEX, Floats, Ints, Mask, kernel
 from largeopt.runtime.structs import Struct
 
@@ -66,11 +67,11 @@ class Tableau(Struct):
     max_pivots: int
     max_effort: int
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, clock: Clock) -> None:
         program = problem.functions
         assert isinstance(program, Quadratic)
         self.m, self.n = m, n = problem.shape
-        self.size = n + m
+        self.size, self.clock = n + m, clock
         self.matrix = _with_logical_columns(program.A.without_zeros())
         self.offset = program.offset
         self.true_costs = np.append(program.c, np.zeros(m))
@@ -82,7 +83,7 @@ class Tableau(Struct):
         self.directions = np.zeros(n + m, INDEX)
 
         self.rows = PricedRows(self.matrix)
-        self.factorizer = BasisFactorizer(self.matrix.by_columns)
+        self.factorizer = BasisFactorizer(self.matrix.by_columns, clock)
         self.lu = self.factorizer.factors
         slots = self.lu.max_slots
         self.basic = np.full(slots, DEAD, INDEX)
@@ -122,7 +123,8 @@ class Tableau(Struct):
     def set_basis(self, variables: Ints) -> None:
         """Make these variables basic, and factorize. The others keep their values.
 
-        If there are fewer than m, a logical one is repeated, and the factorization mends that.
+        Only the first m count. If there are fewer, a logical one is repeated, and the factorization
+        mends that.
         """
         self.basic[:], self.weights[:], self.lu.slots = DEAD, 1.0, self.m
         self.basic[: self.m] = self.n
