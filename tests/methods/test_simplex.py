@@ -338,3 +338,10 @@ def test_netlib_samples(problems, name, way):
     result = lo.solve(problem, **WAYS[way])
     assert result.status == "optimal" and result.basis
     assert result.objective == pytest.approx(lo.solve(problem).objective, rel=1e-7)
+
+
+def test_duals_far_below_the_typical_cost(problems):
+    """The duals need a tighter tolerance. A tighter one for the values only chases rounding."""
+    problem = lo.read(problems / "lp-field" / "spineopt-electrolyzer.mps.gz")
+    result = lo.solve(problem, crossover=True, relax_integers=True)
+    assert result.basis, result.message

@@ -27,8 +27,8 @@ class Phases:
 
     def __init__(self, task: Task) -> None:
         self.tableau = t = Tableau(task.problem, task.resources.clock)
-        self._own_limit = TUNING.pivots_per_variable * t.size + TUNING.extra_pivots
-        t.max_pivots = self._own_limit if task.max_steps is None else task.max_steps
+        own_limit = TUNING.pivots_per_variable * t.size + TUNING.extra_pivots
+        t.max_pivots = self._max_pivots = own_limit if task.max_steps is None else task.max_steps
         self._budget = Budget(task.max_effort)
         # The seed is fixed so that runs repeat.
         self._noise = 1 + np.random.default_rng(0).random(t.size)
@@ -91,6 +91,8 @@ class Phases:
                 self._restore_true_data()
             t.z[t.dual_infeasibilities() > 0] = 0.0  # They are left for the dual residual to show.
             yield replace(self._report("vertex"), is_basic=t.is_basic)
+            allowed = TUNING.tightening_pivots + int(TUNING.tightening_pivots_per_row * t.m)
+            t.max_pivots = min(self._max_pivots, t.pivots + allowed)
         raise Stop(Status.NUMERICAL_ERROR, "rounding errors keep the vertex from being optimal")
 
     def _restore_true_data(self) -> None:

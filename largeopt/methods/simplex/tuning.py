@@ -8,14 +8,20 @@ class Tuning(NamedTuple):
 
     # A variable may be so far beyond a bound, and a reduced cost so far on the wrong side of zero.
     # Each further pair is tried if the vertex that the one before gave is not accurate enough for
-    # the user's problem. The first number falls faster, since bounds that only stand for "large"
-    # can set a unit of length in which the whole solution is tiny.
+    # the user's problem. The first number falls furthest, since bounds that only stand for "large"
+    # can set a unit of length in which the whole solution is tiny. In other problems that only
+    # chases rounding errors, so it comes last.
     tolerances: tuple[tuple[float, float], ...] = (
         (1e-9, 1e-9),
-        (1e-13, 1e-10),
-        (1e-16, 1e-11),
+        (1e-13, 1e-11),
+        (1e-13, 1e-13),
+        (1e-16, 1e-13),
         (1e-19, 1e-13),
     )
+
+    # For the same reason, each further pair gets only so many pivots, and this many for each row.
+    tightening_pivots: int = 2000
+    tightening_pivots_per_row: float = 0.1
 
     # Costs or bounds are perturbed by this many tolerances, times 1 plus their magnitude, and by up
     # to as much again at random. That breaks the ties that make degenerate pivots stall. With
