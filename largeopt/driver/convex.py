@@ -69,7 +69,7 @@ def solve_convex(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
         if length_share != 1.0:
             run.log.say("trying again in smaller units")
         chain = prepared(run, formulation, method, None, length_share)
-        is_first_turn = uses_simplex and index == 0 and not remaining
+        is_first_turn = uses_simplex and index == 0
         if is_first_turn and (outcome := _solve_if_pivots_are_cheap(run, chain)):
             return outcome
         endgame = Endgame(run, chain) if is_automatic and run.verifier.reference.is_lp else None

@@ -88,19 +88,19 @@ class Run:
         The iterates never run out. `Stop` is raised when the method can do no more, and one of the
         exceptions in `largeopt.driver.outcome` when the whole solve must end.
         """
-        warm_start = None
+        warm_start = is_basic = None
         if not auxiliary_phase:
             self.method_name = method.name
             if self.start.warm is not None:
                 warm_start = transform.apply(self.start.warm)
+                if self.start.is_basic is not None:
+                    is_basic = transform.apply_basis(self.start.is_basic)
         self._schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
         self.log.heading(f"{auxiliary_phase or method.name}: {describe_size(transform.problem)}")
         task = self._task(transform, warm_start, self._take_saved_state(method, transform))
-        if warm_start is not None and self.start.is_basic is not None:
-            task = replace(task, is_basic=transform.apply_basis(self.start.is_basic))
-        if self.options.max_iter is not None:
-            task = replace(task, max_steps=self.options.max_iter - self.history.iterations)
-        task = replace(task, max_effort=max_effort)
+        max_iter = self.options.max_iter
+        max_steps = None if max_iter is None else max_iter - self.history.iterations
+        task = replace(task, is_basic=is_basic, max_steps=max_steps, max_effort=max_effort)
         try:
             for steps, iterate in enumerate(iterates_of(method, task)):
                 if steps > 0:

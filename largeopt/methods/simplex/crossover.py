@@ -55,14 +55,14 @@ def start_at_point(t: Tableau, point: Point, is_basic: Mask | None) -> None:
     t.x = np.where(is_active, bounds, np.where(is_near, nearest, t.x))
     t.z = np.where(is_active & (np.abs(t.z) > t.dual_tolerance), t.z, 0.0)
     if is_basic is None:
-        is_basic = _crash_basis(t, np.where(is_active | is_near, 0.0, clearances))
+        is_basic = _crash_basis(t, is_clear=~(is_active | is_near))
     t.set_basis(np.flatnonzero(is_basic))
 
 
-def _crash_basis(t: Tableau, clearances: Floats) -> Mask:
+def _crash_basis(t: Tableau, is_clear: Mask) -> Mask:
     """Independent variables that are clear of their bounds, and logical ones for the other rows."""
-    is_open_row = clearances[t.n :] == 0
-    is_candidate = np.append(clearances[: t.n] > 0, np.zeros(t.m, bool))
+    is_open_row = ~is_clear[t.n :]
+    is_candidate = np.append(is_clear[: t.n], np.zeros(t.m, bool))
     candidates = t.matrix.restricted(is_open_row, is_candidate)
     rows, columns = independent_columns(
         candidates, TUNING.crash_threshold, TUNING.min_crash_pivot, t.clock

@@ -122,12 +122,10 @@ class Phases:
         t.place(t.favoured_bounds())
 
     def _dual(self, phase: str, perturbation: float) -> Iterator[Iterate]:
-        """Run the dual method until the basis is primal feasible. z must be up to date."""
+        """Run the dual method until the basis is primal feasible."""
         t = self.tableau
         signs = np.where(t.directions == EITHER, NEITHER, t.directions)
-        changes = signs * perturbation * t.dual_tolerance * (1 + np.abs(t.costs)) * self._noise
-        t.costs += changes
-        t.z += changes
+        t.costs += signs * perturbation * t.dual_tolerance * (1 + np.abs(t.costs)) * self._noise
 
         def prepare() -> None:
             t.compute_duals()

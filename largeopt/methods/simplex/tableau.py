@@ -30,7 +30,7 @@ DEAD = -1  # This stands for the variable of a slot that is not in use.
 
 
 class Tableau(Struct):
-    """The state that the dual method, the primal method and crossover share. It starts at -I."""
+    """The state that the dual and primal methods and crossover share. `set_basis` starts it."""
 
     size: int
     rows: PricedRows
@@ -87,14 +87,12 @@ class Tableau(Struct):
         self.lu = self.factorizer.factors
         slots = self.lu.max_slots
         self.basic = np.full(slots, DEAD, INDEX)
-        self.basic[:m] = np.arange(n, n + m)
         self.basic_x, self.basic_lower, self.basic_upper = np.zeros((3, slots))
         self.weights = np.ones(slots)
         self.column, self.inverse_row = Packed(slots), Packed(slots)
         self.pivot_row = Packed(n + m)
         self.primal_tolerance, self.dual_tolerance = TUNING.tolerances[0]
         self.min_fresh_pivot = TUNING.min_fresh_pivot
-        self.lu.slots = m
 
     @property
     def updates(self) -> int:
