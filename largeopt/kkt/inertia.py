@@ -15,8 +15,10 @@ from largeopt.kkt.accuracy import AccuracyRecord
 from largeopt.kkt.factorizer import Factorizer
 from largeopt.kkt.refinement import Equations, RefinedSolution, Tolerances, refine
 from largeopt.kkt.regularization import Regularization
+from largeopt.kkt.shift import convexifying_shift
 from largeopt.kkt.tuning import TUNING
 from largeopt.linalg.vectors import dot
+from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import Floats
 
 
@@ -34,6 +36,8 @@ class RegularizedMatrix:
         regularization: Regularization,
         equations: Equations,
         tolerance_scale: Floats,
+        *,
+        shifts_by_curvature: bool,
     ) -> None:
         self.factorizer = factorizer
         self.regularization = regularization
@@ -41,10 +45,19 @@ class RegularizedMatrix:
         self.checks_inertia = not (self.convex or factorizer.request.any_inertia)
         self.inertia_unknown = False
         self.accuracy = AccuracyRecord()
+        self._shifts_by_curvature = shifts_by_curvature
         self._error_scale = tolerance_scale
         self._unregularized_diagonal = equations.diagonal
         # Refinement solves these equations. They include delta_w, but not the static term.
         self._equations = equations
+
+    @cached_property
+    def shift_shape(self) -> Floats:
+        """The diagonal that delta_w multiplies."""
+        sigma = self._unregularized_diagonal[: self.factorizer.layout.variable_count]
+        if self._shifts_by_curvature:
+            return convexifying_shift(self._equations.hessian, sigma)
+        return np.ones(sigma.size)
 
     def factorize_with_correct_inertia(self) -> None:
         """Increase the regularization until there are as many negative eigenvalues as required."""
@@ -58,11 +71,17 @@ class RegularizedMatrix:
             self.inertia_unknown = negative_eigenvalues is None and self.checks_inertia
             if negative_eigenvalues is None or self.accepts_inertia(negative_eigenvalues):
                 return
-            # Too many negative eigenvalues mean negative curvature, which takes delta_w. Too few
-            # can only come from rounding, since the regularized block of the rows is negative
-            # definite, so more static regularization is tried first.
-            if negative_eigenvalues > required or not self.regularization.change_static_level(1):
-                self.regularization.increase_primal()
+            # Too few negative eigenvalues can only come from rounding, since the regularized block
+            # of the rows is negative definite. So can too many, once the shift is known to make the
+            # Hessian convex. More static regularization is the remedy for rounding.
+            convexifying = 1.0 if self._shifts_by_curvature else np.inf
+            is_convex = self.regularization.primal >= convexifying
+            is_rounding = negative_eigenvalues < required or is_convex
+            if is_rounding and self.regularization.change_static_level(1):
+                continue
+            if is_convex:
+                return  # The true inertia is right, and refinement will judge these factors.
+            self.regularization.increase_primal(convexifying)
 
     def factorize_once(self) -> int | None:
         """Factorize as now regularized, and return the number of negative eigenvalues if known.
@@ -73,7 +92,7 @@ class RegularizedMatrix:
         diagonal = self._unregularized_diagonal
         if self.regularization.primal:
             diagonal = diagonal.copy()
-            diagonal[: self.factorizer.layout.variable_count] += self.regularization.primal
+            diagonal[: self.shift_shape.size] += self.regularization.primal * self.shift_shape
         if diagonal is not self._equations.diagonal:
             self._equations = replace(self._equations, diagonal=diagonal)
         regularized = self.static_diagonal()

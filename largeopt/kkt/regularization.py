@@ -24,7 +24,8 @@ class Regularization:
     """The current values of the three terms.
 
     `primal_persists` is set when delta_w cured a zero pivot, as opposed to a wrong inertia. The
-    next matrix would most likely meet the same pivot, so it is regularized from the start.
+    next matrix would most likely meet the same pivot, so it is regularized from the start. With
+    `holds_primal`, the next matrix starts with the very same delta_w.
 
     The static term of the variables is multiplied by `balance`, and that of the rows is divided by
     it. That is what other units for the objective would do, so it costs no stability.
@@ -33,6 +34,7 @@ class Regularization:
     def __init__(self) -> None:
         self.primal = 0.0
         self.primal_persists = False
+        self.holds_primal = False
         self.static_level = 0
         self.balance = self._next_balance = 1.0
         self.relative = TUNING.static.min_relative
@@ -66,7 +68,9 @@ class Regularization:
             self.primal_persists
             and self.static < self._earlier_primal <= TUNING.primal.max_persistent
         )
-        if self.primal_persists:
+        if self.holds_primal:
+            self.primal, self.holds_primal = self._earlier_primal, False
+        elif self.primal_persists:
             self.increase_primal()
         self.balance = self._next_balance
         decreased = self.relative * TUNING.static.relative_decrease_factor
@@ -99,8 +103,8 @@ class Regularization:
         self.relative *= TUNING.static.relative_increase_factor
         return True
 
-    def increase_primal(self) -> None:
-        """Move on to the next trial value of delta_w, as Algorithm IC does."""
+    def increase_primal(self, limit: float = inf) -> None:
+        """Move on to the next trial value of delta_w, as Algorithm IC does, up to `limit`."""
         tuning = TUNING.primal
         if self.primal and self._earlier_primal:
             self.primal *= tuning.increase_factor
@@ -110,6 +114,7 @@ class Regularization:
             self.primal = max(tuning.minimum, tuning.decrease_factor * self._earlier_primal)
         else:
             self.primal = tuning.first
+        self.primal = min(self.primal, limit)
         if self.primal > tuning.maximum:
             raise Breakdown("no regularization makes the Newton system solvable")
 

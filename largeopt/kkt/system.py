@@ -15,6 +15,7 @@ import numpy as np
 
 from largeopt.kkt.escalation import Escalation, is_stalled
 from largeopt.kkt.factorizer import Factorizer, Resources
+from largeopt.kkt.factors import RemoteJacobian
 from largeopt.kkt.inertia import RegularizedMatrix
 from largeopt.kkt.planning import Request
 from largeopt.kkt.refinement import RefinedSolution, Tolerances
@@ -37,7 +38,8 @@ class KKTSystem:
     normal equations may be used. `zero_diagonal` marks the variables where the diagonal of W +
     Sigma may be zero, which are better not eliminated. With `any_inertia`, the caller wants the
     Newton step even if it leads to a saddle point, so delta_w is positive only if the factorization
-    fails without it.
+    fails without it. With `shifts_by_curvature`, the identity that delta_w multiplies gives way to
+    the diagonal of `shift.py`, if the Hessian's entries are at hand.
     """
 
     def __init__(
@@ -47,7 +49,9 @@ class KKTSystem:
         convex: bool,
         zero_diagonal: Mask | None = None,
         any_inertia: bool = False,
+        shifts_by_curvature: bool = False,
     ) -> None:
+        self._shifts_by_curvature = shifts_by_curvature
         self._resources = resources
         self.convex = convex
         self._zero_diagonal = zero_diagonal
@@ -60,8 +64,18 @@ class KKTSystem:
 
     @property
     def primal_regularization(self) -> float:
-        """The delta_w of the current factors. A solve may increase it."""
-        return self._regularization.primal
+        """The largest shift of the Hessian in the current factors. A solve may increase it."""
+        return norm_max(self.primal_shift) if self._regularization.primal else 0.0
+
+    @property
+    def primal_shift(self) -> Floats:
+        """What the current factors add to each diagonal entry of the Hessian."""
+        assert self._matrix is not None, "factorize must come first"
+        return self._regularization.primal * self._matrix.shift_shape
+
+    def hold_primal_regularization(self) -> None:
+        """Start the next matrix with the present delta_w, instead of trying less."""
+        self._regularization.holds_primal = bool(self._regularization.primal)
 
     @property
     def steps_per_factorization(self) -> float:
@@ -85,6 +99,7 @@ class KKTSystem:
             self._regularization.static_level,
             self._escalation.next_level_change,
             self._regularization.primal_persists,
+            self._regularization.holds_primal,
         ]
 
     def restore(
@@ -93,9 +108,11 @@ class KKTSystem:
         static_level: float,
         next_level_change: float,
         primal_persists: float = 0.0,
+        holds_primal: float = 0.0,
     ) -> None:
-        """Continue from a `snapshot`. An older checkpoint may lack its last number."""
+        """Continue from a `snapshot`. An older checkpoint may lack its last numbers."""
         self._regularization.restore(last_primal, int(static_level), bool(primal_persists))
+        self._regularization.holds_primal = bool(holds_primal)
         self._escalation.next_level_change = int(next_level_change)
 
     def factorize(
@@ -113,8 +130,13 @@ class KKTSystem:
         # and says nothing of the importance of its row.
         tolerance_scale = layout.tolerance_scale(None if self.convex else y)
         equations = factorizer.factors.equations(hessian, jacobian, layout.joined(sigma, -d))
+        has_entries = layout.first_row == sigma.size and not isinstance(jacobian, RemoteJacobian)
         self._matrix = RegularizedMatrix(
-            factorizer, self._regularization, equations, tolerance_scale
+            factorizer,
+            self._regularization,
+            equations,
+            tolerance_scale,
+            shifts_by_curvature=self._shifts_by_curvature and has_entries,
         )
         self._regularization.begin_matrix()
         self._escalation.begin_matrix(self._matrix)

@@ -30,6 +30,14 @@ class PrimalRegularizationTuning:
     # this size. A larger one changes the step too much to be applied without need.
     max_persistent: float = 1e-3
 
+    # A shift that is shared out by curvature makes the Hessian convex when delta_w is 1. It is then
+    # this multiple of the least that would do, so that a negative diagonal entry changes its sign
+    # and does not become zero.
+    convexity_margin: float = 1.5
+
+    # Every variable gets this share of the typical shift, which damps those without curvature.
+    shift_floor: float = 1e-2
+
     # If the inertia is unknown or in doubt, a step is accepted when the curvature along it is at
     # least this multiple of its squared length (Chiang and Zavala, 2016).
     min_curvature: float = 1e-11

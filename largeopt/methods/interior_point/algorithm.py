@@ -6,21 +6,26 @@ saddle points, and the reset of multipliers that dependent rows have inflated.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
-from largeopt.core.functions import Quadratic
+import numpy as np
+
 from largeopt.core.problem import Problem, altered
 from largeopt.kkt.system import KKTSystem
-from largeopt.methods.base import Iterate, Task, iterates_without_variables
+from largeopt.methods.base import Iterate, Snapshot, Task, iterates_without_variables
 from largeopt.methods.common.quasi_newton import LimitedMemoryBFGS
 from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
 from largeopt.methods.interior_point.iteration import FilterIteration
 from largeopt.methods.interior_point.multipliers import MultiplierReset
-from largeopt.methods.interior_point.relaxation import RowRelaxation
+from largeopt.methods.interior_point.relaxation import RelaxedProblem
 from largeopt.methods.interior_point.restoration import FeasibilityRestoration
 from largeopt.methods.interior_point.saddles import SaddleEscape
 from largeopt.methods.interior_point.settings import InteriorPoint
 from largeopt.methods.interior_point.start import initial_state
-from largeopt.methods.interior_point.state import BarrierProblem
+from largeopt.runtime.archive import vector
+
+# A checkpoint stores the softness of the rows under this key. An older one may lack it.
+SOFTNESS_KEY = "softness"
 
 
 def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
@@ -28,11 +33,9 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
     if task.problem.shape[1] == 0:
         yield from iterates_without_variables(task)
 
-    # A-1: Initialize. The rows of an LP or QP are not relaxed, because large multipliers would
-    # turn the relaxation into a duality gap.
-    is_lp_or_qp = isinstance(task.problem.functions, Quadratic)
-    relaxation = RowRelaxation(_with_hessian(method, task), 0.0 if is_lp_or_qp else task.tol)
-    iteration = _initialize(method, task, relaxation.barrier_problem())
+    # A-1: Initialize.
+    problem = RelaxedProblem(_with_hessian(method, task))
+    iteration = _initialize(method, task, problem)
     restoration = FeasibilityRestoration(iteration, task)
     saddle_escape = SaddleEscape(iteration)
     multiplier_reset = MultiplierReset(iteration, task.tol)
@@ -42,7 +45,7 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
         multiplier_reset.reset_if_inflated()
 
         # A-2: Check for convergence. The caller does that, on the user's own problem.
-        yield replace(iteration.report(), snapshot=iteration.snapshot)
+        yield replace(iteration.report(), snapshot=partial(_snapshot, iteration, problem))
         iteration.stop_if_diverged_or_stalled()
 
         # A-3 to A-8: Update mu, compute the Newton direction, search along it, and move.
@@ -50,9 +53,8 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
 
         # A-9: If the line search has failed, or gains too little, restore feasibility.
         if not moved:
+            iteration.state = problem.with_softness(iteration.state, 0.0)
             yield from restoration.iterates()
-
-        relaxation.narrow_to_tolerance(iteration)
 
 
 def _with_hessian(method: InteriorPoint, task: Task) -> Problem:
@@ -64,18 +66,24 @@ def _with_hessian(method: InteriorPoint, task: Task) -> Problem:
     return altered(problem, functions=functions)
 
 
-def _initialize(method: InteriorPoint, task: Task, problem: BarrierProblem) -> FilterIteration:
+def _initialize(method: InteriorPoint, task: Task, problem: RelaxedProblem) -> FilterIteration:
     """Set up the iteration at a checkpoint, at a warm start, or at the problem's own start."""
-    kkt = KKTSystem(task.resources, convex=False)
+    kkt = KKTSystem(task.resources, convex=False, shifts_by_curvature=True)
     barrier = BarrierParameter(
         method.barrier_start, adaptive=method.barrier == "adaptive", tol=task.tol
     )
     if task.resume:
         point = problem.bounds.restored(task.resume)
         start = problem.state_at(problem.evaluate(point.v, point.t), point.y, point.z)
+        if SOFTNESS_KEY in task.resume:
+            start = problem.with_softness(start, float(vector(task.resume, SOFTNESS_KEY, 1)[0]))
     else:
         start = initial_state(problem, kkt, barrier, task.warm_start)
     iteration = FilterIteration(problem, kkt, barrier, start, task.resolution)
     if task.resume:
         iteration.restore(task.resume)
     return iteration
+
+
+def _snapshot(iteration: FilterIteration, problem: RelaxedProblem) -> Snapshot:
+    return iteration.snapshot() | {SOFTNESS_KEY: np.array([problem.inverse_penalties])}

@@ -79,6 +79,10 @@ class BarrierParameter:
         if self.in_free_mode:
             self._recent_errors.append(error)
 
+    def expected_mu(self, state: State) -> float:
+        """The next step's mu, or an estimate in free mode, which has yet to choose it."""
+        return min(self.mu, state.mean_product) if self.in_free_mode else self.mu
+
     def enter_monotone_mode(self, state: State) -> None:
         """Fix mu a little below the mean complementarity product."""
         self.in_free_mode = False
@@ -100,7 +104,7 @@ class BarrierParameter:
             # A regularized Hessian shortens the direction, so that it meets no bound and promises
             # too much. Then mu falls no faster than the monotone rule's linear rate.
             centering = max(centering, tuning.linear_decrease)
-        centering = np.clip(centering, tuning.min_centering, tuning.max_centering)
+        centering = min(max(centering, tuning.min_centering), 1.0)
         self._set_within_limits(state, centering * state.mean_product)
         return min(primal_length, dual_length)
 

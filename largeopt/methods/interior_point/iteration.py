@@ -63,6 +63,7 @@ class FilterIteration:
         if not watchdog.is_active:
             is_stuck = self.last_step.is_tiny or self._safeguards.damping.is_at_maximum
             self.barrier.update(self.state, is_stuck)
+            self.state = self.problem.adapted_to(self.state, self.barrier.expected_mu(self.state))
 
         try:
             # A-4: Factorize the Newton system, with the inertia correction.
@@ -86,6 +87,8 @@ class FilterIteration:
         self._safeguards.record(self.state, step)
         self.state = step.state
         self.last_step = step
+        if 0 < step.length < TUNING.direction.short_shifted_step:
+            self.kkt.hold_primal_regularization()
 
     def factorize(self) -> NewtonSystem:
         """Linearize the primal-dual equations at the current point, and factorize them."""
@@ -130,7 +133,7 @@ class FilterIteration:
         return Iterate(
             point=partial(self.problem.bounds.to_point, state.point),
             objective=state.evaluation.objective,
-            primal=state.primal_error,
+            primal=state.row_error,
             dual=state.dual_error,
             complementarity=state.complementarity_error(0.0),
             step=self.last_step.length,

@@ -1,45 +1,103 @@
-"""Relaxing the inequality rows within the tolerance, so that opposite ones leave an interior.
+"""The barrier problem of the main iteration, whose rows give way in proportion to mu.
 
-Wächter and Biegler (2006), section 3.5, relax every bound. Here the variables' own bounds stay
-where they are, since the functions may not be defined beyond them.
+The constraints of real models often leave no interior: a balance forces a flow to zero, or two
+inequalities oppose each other. The barrier problem then has no solution. Its multipliers grow
+without limit, and stay huge after mu has fallen. So each row is relaxed to
+
+    c(x) - s + softness * y = 0,    with the softness a small multiple of mu,
+
+which is the quadratic penalty of Fiacco and McCormick (1968) in primal-dual form. There is always
+an interior then, the multipliers of such rows stay near sqrt(mu / softness), and dependent rows
+leave the Newton matrix regular. The relaxation vanishes with mu. The variables' own bounds are not
+relaxed, since the functions may not be defined beyond them.
 """
 
-import numpy as np
+from dataclasses import replace
 
-from largeopt.core.problem import Problem, altered
-from largeopt.methods.interior_point.iteration import FilterIteration
-from largeopt.methods.interior_point.state import BarrierProblem
+from largeopt.linalg.vectors import dot
+from largeopt.methods.common.primal_dual import PrimalDual
+from largeopt.methods.common.steps import along
+from largeopt.methods.interior_point.state import BarrierProblem, PrimalEvaluation, State
 from largeopt.methods.interior_point.tuning import TUNING
-from largeopt.runtime.jit import Floats
+from largeopt.runtime.jit import Floats, Ints, kernel, unsigned
 
 
-class RowRelaxation:
-    """Moves both sides of each inequality outwards, by a small share of `tol`."""
+class RelaxedProblem(BarrierProblem):
+    """Its `inverse_penalties` is the softness. `evaluate` gives a point with y = 0."""
 
-    def __init__(self, problem: Problem, tol: float) -> None:
-        self._problem = problem
-        self._tol = tol
-        self._is_inequality = problem.row_lower < problem.row_upper
+    inverse_penalties: float
 
-    def barrier_problem(self) -> BarrierProblem:
-        """The barrier problem with the relaxed rows."""
-        problem = self._problem
-        lower = problem.row_lower - self._widths(problem.row_lower)
-        upper = problem.row_upper + self._widths(problem.row_upper)
-        return BarrierProblem(altered(problem, row_lower=lower, row_upper=upper))
+    def adapted_to(self, state: State, mu: float) -> State:
+        """Set the softness for this mu. Without bounds, mu means nothing and the rows stay hard."""
+        tuning = TUNING.barrier
+        if not (state.point.t.size and state.point.y.size):
+            return state
+        return self.with_softness(state, min(tuning.softness_factor * mu, tuning.max_softness))
 
-    def narrow_to_tolerance(self, iteration: FilterIteration) -> None:
-        """Shrink the relaxation when the iteration tightens its tolerance.
+    def with_softness(self, state: State, softness: float) -> State:
+        """Change the softness, and return the same point with its new primal residual."""
+        self.inverse_penalties = softness
+        old = state.evaluation
+        evaluation = self._relaxed(old.v, old.t, old, old.barrier_term, state.point.y)
+        residuals = state.residuals._replace(primal=evaluation.residual)
+        return replace(state, evaluation=evaluation, residuals=residuals)
 
-        Otherwise an active row would stay violated by more than the new tolerance.
-        """
-        if iteration.barrier.tol < self._tol and self._is_inequality.any():
-            self._tol = iteration.barrier.tol
-            iteration.problem = self.barrier_problem()
-            iteration.restart(iteration.problem.reevaluate(iteration.state.point))
+    def evaluate_step(
+        self, point: PrimalDual, direction: PrimalDual, step_length: float
+    ) -> PrimalEvaluation:
+        """Evaluate a trial point. Since y stands for the rows' relaxation, it moves too."""
+        trial = super().evaluate_step(point, direction, step_length)
+        if not self.inverse_penalties:
+            return trial
+        y = along(point.y, step_length, direction.y)
+        bounds, v, t, barrier_term = self.bounds, trial.v, trial.t, trial.barrier_term
+        values = along(trial.constraints, self.inverse_penalties, y)
+        if _reset_slacks(bounds.first_bound, bounds.sign, point.t, point.z, values, v, t):
+            barrier_term = self.reconcile_and_sum_barrier(v, t)
+        return self._relaxed(v, t, trial, barrier_term, y)
 
-    def _widths(self, sides: Floats) -> Floats:
-        """How far each side moves. One that is small, but not zero, moves in proportion."""
-        scales = np.where(sides == 0, 1.0, np.fmin(1.0, np.abs(sides)))
-        widths = TUNING.barrier.row_relaxation * self._tol * scales
-        return np.where(self._is_inequality, widths, 0.0)
+    def directional_derivative(self, state: State, direction: PrimalDual, mu: float) -> float:
+        """The slope of the barrier objective, with that of the penalty term."""
+        penalty_slope = self.inverse_penalties * dot(state.point.y, direction.y)
+        return super().directional_derivative(state, direction, mu) + penalty_slope
+
+    def _relaxed(
+        self, v: Floats, t: Floats, values: PrimalEvaluation, barrier_term: float, y: Floats
+    ) -> PrimalEvaluation:
+        """An evaluation with the function `values` of another, and the relaxation that y gives."""
+        softness, constraints = self.inverse_penalties, values.constraints
+        residual = along(constraints - v[self.bounds.n :], softness, y)
+        penalty_term = softness / 2 * dot(y, y)
+        return PrimalEvaluation(
+            v, t, values.objective, constraints, residual, barrier_term, penalty_term
+        )
+
+
+@kernel
+def _reset_slacks(
+    first_bound: Ints,
+    sign: Floats,
+    last_t: Floats,
+    last_z: Floats,
+    values: Floats,
+    v: Floats,
+    t: Floats,
+) -> bool:
+    """Move each slack to its row's value where that lowers the barrier. Return whether any moved.
+
+    This is the slack reset of Byrd et al. (2000). Without it, the curvature of a row that is far
+    from active counts as a violation, and shortens the steps. A row that seems active is left to
+    Newton's method, whose products t z a reset would disturb.
+    """
+    n, has_moved = v.size - values.size, False
+    for i in range(values.size):
+        begin, end = unsigned(first_bound[n + i]), unsigned(first_bound[n + i + 1])
+        change = values[i] - v[n + i]
+        growth = 1.0
+        for k in range(begin, end):
+            growth *= max(0.0, 1.0 + sign[k] * change / t[k]) if last_z[k] < last_t[k] else 0.0
+        if growth > 1.0:
+            v[n + i], has_moved = values[i], True
+            for k in range(begin, end):
+                t[k] += sign[k] * change
+    return has_moved

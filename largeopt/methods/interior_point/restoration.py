@@ -43,7 +43,7 @@ class FeasibilityRestoration:
 
     @cached_property
     def _kkt(self) -> KKTSystem:
-        return KKTSystem(self._task.resources, convex=False)
+        return KKTSystem(self._task.resources, convex=False, shifts_by_curvature=True)
 
     def iterates(self) -> Iterator[Iterate]:
         """Run one phase. It ends with the main iteration at a new point, or raises `Stop`."""
@@ -62,7 +62,6 @@ class FeasibilityRestoration:
         main.line_search.filter.add(start_score)
         inner = self._new_iteration(start)
         while True:
-            previous_mu = inner.barrier.mu
             if not inner.advance():
                 self._reset_elastic_variables(inner)
             trial = self._evaluate_in_main(inner)
@@ -76,13 +75,16 @@ class FeasibilityRestoration:
                 raise self._infeasible(inner, "the violation cannot be lessened")
             yield self._report(inner, trial)
             inner.stop_if_diverged_or_stalled()
-            if inner.barrier.mu != previous_mu:
-                self._update_proximity_term(inner)
+            self._update_proximity_term(inner)
 
     def _new_iteration(self, start: State) -> FilterIteration:
         """An iteration on the restoration problem, from the main iteration's point `start`."""
-        mu = max(self._main.barrier.mu, start.primal_error)
-        barrier = BarrierParameter(mu, adaptive=False, tol=self._task.tol)
+        # A mu far below what the rows add to the objective would jam the steps against the bounds.
+        mean_violation = start.evaluation.violation / start.point.y.size
+        mu = max(
+            self._main.barrier.mu, start.primal_error, TUNING.restoration.penalty * mean_violation
+        )
+        barrier = BarrierParameter(mu, adaptive=True, tol=self._task.tol)
         self._problem.set_reference(start.point, mu)
         state = self._problem.state_from_main(start.evaluation, start.point.z, mu)
         return FilterIteration(self._problem, self._kkt, barrier, state, self._task.resolution)
@@ -98,9 +100,9 @@ class FeasibilityRestoration:
 
     def _update_proximity_term(self, inner: FilterIteration) -> None:
         """Follow a change of mu. That changes the objective, so the filter's entries are void."""
-        self._problem.set_proximity_weights(inner.barrier.mu)
-        inner.state = self._problem.reevaluate(inner.state.point)
-        inner.line_search.filter.clear()
+        if self._problem.set_proximity_weights(inner.barrier.mu):
+            inner.state = self._problem.reevaluate(inner.state.point)
+            inner.line_search.filter.clear()
 
     def _evaluate_in_main(self, inner: FilterIteration) -> PrimalEvaluation:
         point = self._problem.to_main(inner.state.point)
@@ -138,6 +140,7 @@ class FeasibilityRestoration:
         if norm_max(z) > TUNING.restoration.max_bound_multiplier:
             z = np.ones(z.size)
         state = main.problem.state_at(trial, np.zeros(old.y.size), z)
+        main.barrier.restart()
         main.accept(Step(state, 1.0, phase=PHASE))
 
     def _return_at_feasible_point(self, trial: PrimalEvaluation) -> None:

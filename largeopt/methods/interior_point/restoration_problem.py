@@ -1,6 +1,6 @@
 """The problem that the restoration phase solves, after Wächter and Biegler (2006), section 3.3:
 
-    minimize    rho * sum(p) + sqrt(mu) / 2 * |(x - x_R) / max(1, |x_R|)|^2
+    minimize    rho * sum(p) + sqrt(min(1, mu)) / 2 * |(x - x_R) / max(1, |x_R|)|^2
     subject to  row_lower <= c(x) + E p <= row_upper,    p >= 0,    and the bounds of x.
 
 There is one elastic variable p for each finite side of a row. Its column of E holds 1 for a lower
@@ -76,10 +76,15 @@ class RestorationProblem(BarrierProblem):
         self._elastic.reference = main_point.v[: self._elastic.n]
         self.set_proximity_weights(mu)
 
-    def set_proximity_weights(self, mu: float) -> None:
-        """Let the proximity term fade with mu, so that in the end only the violation counts."""
+    def set_proximity_weights(self, mu: float) -> bool:
+        """Let the proximity term fade with mu, so that in the end only the violation counts.
+
+        Return whether the term has changed.
+        """
         scales = np.maximum(1.0, np.abs(self._elastic.reference))
-        self._elastic.proximity_weights = np.sqrt(mu) / scales**2
+        previous = self._elastic.proximity_weights
+        self._elastic.proximity_weights = np.sqrt(min(1.0, mu)) / scales**2
+        return not np.array_equal(previous, self._elastic.proximity_weights)
 
     def state_from_main(self, main: PrimalEvaluation, main_z: Floats, mu: float) -> State:
         """Extend a point of the main problem by the elastic variables that suit it best."""

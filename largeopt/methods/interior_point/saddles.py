@@ -1,10 +1,10 @@
 """Leaving a stationary point that is not a minimum.
 
 From a symmetric start, such as all zeros, Newton's steps may keep the symmetry and converge to a
-saddle point. There the inertia correction has replaced the Hessian W by W + delta * I, where delta
-is the primal regularization. A solve with that matrix amplifies most the direction in which W
-curves downwards most. So inverse iteration with the factors at hand finds that direction, and a
-line search on the Lagrangian follows it.
+saddle point. There the inertia correction has replaced the Hessian W by W + S, where the
+diagonal S is the primal regularization. A product with S and a solve with that matrix amplify most
+the direction in which W curves downwards most, relative to S. So inverse iteration with the factors
+at hand finds that direction, and a line search on the Lagrangian follows it.
 """
 
 import numpy as np
@@ -81,14 +81,15 @@ def _inverse_iteration(
     # A random start has no symmetry, and the fixed seed keeps solves reproducible.
     dx = np.random.default_rng(0).normal(size=n)
     for _ in range(tuning.max_inverse_iterations):
-        rhs[:n] = dx / norm_max(dx)
+        shifted = iteration.kkt.primal_shift * dx
+        rhs[:n] = shifted / norm_max(shifted)
         residuals = EquationResiduals(-rhs, np.zeros(state.point.y.size), zero_per_bound)
         direction = system.direction(residuals, zero_per_bound, tolerances)
         dx = direction.v[:n]
-        # Since (W + delta * I) dx = rhs along the constraints, dx' W dx needs no product with W.
-        regularization_part = iteration.kkt.primal_regularization * dot(dx, dx)
+        # Since (W + S) dx = rhs along the constraints, dx' W dx needs no product with W.
+        regularization_part = dot(dx, iteration.kkt.primal_shift * dx)
         curvature = dot(dx, rhs[:n]) - regularization_part
-        # The curvature is at least -delta |dx|^2. Stop if even that bound predicts too small a
+        # The curvature is at least -dx' S dx. Stop if even that bound predicts too small a
         # decrease over the first trial step. Further iterations only concentrate dx on fewer
         # variables, which predicts less still.
         if regularization_part * distance**2 < min_decrease * norm_max(dx) ** 2:

@@ -43,7 +43,7 @@ class PrimalEvaluation:
     residual: Floats
     # This is the factor of mu in the barrier objective.
     barrier_term: float
-    # The subproblems of the augmented Lagrangian method add this to the objective.
+    # A problem with relaxed rows adds this to the objective.
     penalty_term: float = 0.0
 
     @cached_property
@@ -93,6 +93,12 @@ class State:
         return norm_max(self.residuals.primal)
 
     @cached_property
+    def row_error(self) -> float:
+        """The largest residual of c(x) - s = 0, without any relaxation of the rows."""
+        constraints, v = self.evaluation.constraints, self.point.v
+        return norm_max(constraints - v[v.size - constraints.size :])
+
+    @cached_property
     def dual_error(self) -> float:
         """The largest residual of the dual equations, scaled down if the multipliers are large."""
         y, z = self.point.y, self.point.z
@@ -116,9 +122,9 @@ def _error_scale(mean_multiplier: float) -> float:
 class BarrierProblem:
     """Evaluates the barrier problem of `original`, for any mu.
 
-    `bounds` are the bounds that get a logarithmic barrier, by default all. The augmented Lagrangian
-    method extends this class with its penalty terms, and sets `inverse_penalties`: the factors with
-    which the multipliers y enter the primal equations.
+    `bounds` are the bounds that get a logarithmic barrier, by default all. A subclass that
+    relaxes the rows sets `inverse_penalties`: the factors with which the multipliers y enter the
+    primal equations.
     """
 
     def __init__(self, original: Problem, bounds: Bounds | None = None) -> None:
@@ -177,6 +183,10 @@ class BarrierProblem:
         """The slope of the barrier objective along a direction."""
         barrier_slope = dot(self._damping - 1.0 / state.point.t, direction.t)
         return dot(state.gradient, direction.v[: self.bounds.n]) + mu * barrier_slope
+
+    def adapted_to(self, state: State, mu: float) -> State:
+        """Change whatever else depends on mu, and return the point as it then evaluates."""
+        return state
 
     def penalty_curvature(self, state: State) -> Floats | None:
         """The diagonal Hessian of the penalty term with respect to v, if there is one."""

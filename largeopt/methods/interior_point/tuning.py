@@ -36,10 +36,9 @@ class BarrierTuning:
     required_error_ratio: float = 0.9999
     # When free mode ends, mu is fixed at this share of the mean complementarity product.
     monotone_start_share: float = 0.8
-    # Mehrotra's centering parameter is kept in this range, which limits how far one probing step
-    # can move mu from the mean complementarity product.
+    # Mehrotra's centering parameter is at least this, which limits how far one probing step can
+    # take mu below the mean complementarity product.
     min_centering: float = 1e-6
-    max_centering: float = 100.0
     # A step covers at most the fraction 1 - mu of the distance to a bound, kept in this range
     # (the lower end is tau_min). The upper end stops rounding from putting a point on the bound.
     min_fraction_to_boundary: float = 0.99
@@ -53,9 +52,11 @@ class BarrierTuning:
     # Where the mean multiplier exceeds this, the dual and complementarity errors are scaled down
     # in proportion, because large multipliers make small errors hard to reach (s_max).
     multiplier_scaling_threshold: float = 100.0
-    # Each side of an inequality row is moved outwards by this multiple of the tolerance, so that
-    # two opposite inequalities still leave an interior.
-    row_relaxation: float = 0.01
+    # The rows' softness is this multiple of mu, so rows that leave no interior get multipliers of
+    # a few thousand. With more than `max_softness`, a problem whose true multipliers are large
+    # would be drawn far from its feasible set.
+    softness_factor: float = 1e-7
+    max_softness: float = 1e-9
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,9 @@ class DirectionTuning:
     # Mehrotra's corrector is used only if its step to the boundary is at least this share of the
     # probing step's. A corrector that shortens the step does more harm than good.
     min_corrector_step_share: float = 0.9
+    # After a shorter step than this, the Hessian's shift is not lowered. As with a trust region,
+    # less of it would give a still longer direction, of which still less could be used.
+    short_shifted_step: float = 0.3
 
 
 @dataclass(frozen=True)
