@@ -112,22 +112,26 @@ class RegularizedMatrix:
         regularization = self.regularization
         if self.factorizer.factors.eliminates_all_variables and regularization.increase_relative():
             return
-        # Where the inertia is checked, the Hessian may be singular itself. The static term is then
-        # raised no further than level 1, and only if there are rows that could be dependent.
-        has_negative_block = self.factorizer.layout.required_negative_eigenvalues > 0
-        suspects_rounding = not self.checks_inertia or (
-            has_negative_block and regularization.static_level < 1
-        )
-        if suspects_rounding and regularization.change_static_level(1):
-            return
-        regularization.increase_primal()
-        regularization.primal_persists = self.checks_inertia
+        if not self.checks_inertia:
+            has_remedy = regularization.change_static_level(1)
+        else:
+            # The Hessian may be singular itself, and only rows can make rounding the cause. More
+            # static regularization of those would hide negative curvature, so it ends at level 1.
+            has_remedy = self.factorizer.layout.required_negative_eigenvalues > 0 and (
+                regularization.change_static_level(1)
+                if regularization.static_level < 1
+                else regularization.increase_variables_factor()
+            )
+        if not has_remedy:
+            regularization.increase_primal()
 
     def static_diagonal(self) -> Floats:
         """The static regularization of each diagonal entry, with its sign, as a new array."""
         static, layout = self.regularization.static, self.factorizer.layout
         if not self.convex:
-            return static * layout.signs * self._error_scale
+            diagonal = static * layout.signs * self._error_scale
+            diagonal[: layout.variable_count] *= self.regularization.variables_factor
+            return diagonal
         balance, negative = self.regularization.balance, layout.required_negative_eigenvalues
         diagonal = np.empty(layout.signs.size)
         diagonal[: diagonal.size - negative] = static * balance

@@ -23,17 +23,20 @@ class Breakdown(Exception):
 class Regularization:
     """The current values of the three terms.
 
-    `primal_persists` is set when delta_w cured a zero pivot, as opposed to a wrong inertia. The
-    next matrix would most likely meet the same pivot, so it is regularized from the start. With
-    `holds_primal`, the next matrix starts with the very same delta_w.
+    With `holds_primal`, the next matrix starts with the same delta_w, and not with zero.
 
-    The static term of the variables is multiplied by `balance`, and that of the rows is divided by
-    it. That is what other units for the objective would do, so it costs no stability.
+    A variable without curvature or bounds has only the static term for a pivot. Two of them in one
+    row can cancel to an exact zero. On a nonconvex problem, the variables' term is then multiplied
+    by `variables_factor`. The next matrix would most likely meet the same pivot, so that fades
+    slowly.
+
+    On a convex problem, the static term of the variables is multiplied by `balance`, and that of
+    the rows is divided by it. That is what other units for the objective would do, so it costs no stability.
     """
 
     def __init__(self) -> None:
         self.primal = 0.0
-        self.primal_persists = False
+        self.variables_factor = 1.0
         self.holds_primal = False
         self.static_level = 0
         self.balance = self._next_balance = 1.0
@@ -41,10 +44,10 @@ class Regularization:
         # This is the last nonzero delta_w of an earlier matrix, or zero if there was none.
         self._earlier_primal = 0.0
 
-    def restore(self, last_primal: float, static_level: int, primal_persists: bool) -> None:
+    def restore(self, last_primal: float, static_level: int, variables_factor: float) -> None:
         """Take up the state that an earlier run had between two matrices."""
         self.primal = 0.0
-        self.primal_persists = primal_persists
+        self.variables_factor = max(1.0, variables_factor)
         self.static_level = static_level
         self.relative = TUNING.static.min_relative
         self._earlier_primal = last_primal
@@ -62,16 +65,9 @@ class Regularization:
     def begin_matrix(self) -> None:
         """Set the values with which a new matrix is tried first."""
         self._earlier_primal = self.last_nonzero_primal
-        self.primal = 0.0
-        # A persistent delta_w shrinks with each matrix, and ends when the static term exceeds it.
-        self.primal_persists = (
-            self.primal_persists
-            and self.static < self._earlier_primal <= TUNING.primal.max_persistent
-        )
-        if self.holds_primal:
-            self.primal, self.holds_primal = self._earlier_primal, False
-        elif self.primal_persists:
-            self.increase_primal()
+        self.primal = self._earlier_primal if self.holds_primal else 0.0
+        self.holds_primal = False
+        self.variables_factor = max(1.0, TUNING.static.variables_fading * self.variables_factor)
         self.balance = self._next_balance
         decreased = self.relative * TUNING.static.relative_decrease_factor
         self.relative = max(TUNING.static.min_relative, decreased)
@@ -94,6 +90,13 @@ class Regularization:
         if not TUNING.static.min_level <= level <= TUNING.static.max_level:
             return False
         self.static_level = level
+        return True
+
+    def increase_variables_factor(self) -> bool:
+        """Increase the variables' static term, or return False if it has reached its limit."""
+        if self.static * self.variables_factor >= TUNING.static.max_for_variables:
+            return False
+        self.variables_factor *= TUNING.static.level_factor
         return True
 
     def increase_relative(self) -> bool:

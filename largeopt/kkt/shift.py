@@ -2,10 +2,10 @@
 
 The same shift for all is as large as the worst curvature anywhere. One square root near zero, or
 one row with a huge multiplier, then holds every variable still. So each variable gets a shift in
-proportion to the negative curvature that it can take part in. By Gershgorin's theorem, W + diag(G)
-is positive semidefinite for any positive weights s if
+proportion to the negative curvature that it can take part in. By Gershgorin's theorem,
+W + Sigma + diag(G) is positive semidefinite for any positive weights s if
 
-    G_j = max(0, sum(|W_ij| s_i / s_j for i != j) - W_jj).
+    G_j = max(0, sum(|W_ij| s_i / s_j for i != j) - W_jj - Sigma_j).
 
 A variable that its bounds hold still gets a small weight, and so adds little to the shifts of the
 variables that it is multiplied with.
@@ -19,12 +19,12 @@ from largeopt.runtime.jit import Floats, Ints, kernel, unsigned
 
 
 def convexifying_shift(hessian: Matrix, sigma: Floats) -> Floats:
-    """A positive diagonal whose sum with the Hessian is safely positive definite.
+    """A positive diagonal whose sum with W + Sigma is safely positive definite.
 
     `hessian` is the upper triangle of W, and `sigma` the diagonal that the bounds add to it.
     """
     tuning = TUNING.primal
-    deficits = np.zeros(sigma.size)
+    deficits = -sigma
     _add_dominance_deficits(*hessian.arrays, 1 / np.sqrt(1 + sigma), deficits)
     positive = deficits[deficits > 0]
     typical = np.exp(np.log(positive).mean()) if positive.size else 1.0

@@ -98,7 +98,7 @@ class KKTSystem:
             self._regularization.last_nonzero_primal,
             self._regularization.static_level,
             self._escalation.next_level_change,
-            self._regularization.primal_persists,
+            self._regularization.variables_factor,
             self._regularization.holds_primal,
         ]
 
@@ -107,11 +107,15 @@ class KKTSystem:
         last_primal: float,
         static_level: float,
         next_level_change: float,
-        primal_persists: float = 0.0,
+        variables_factor: float = 1.0,
         holds_primal: float = 0.0,
     ) -> None:
-        """Continue from a `snapshot`. An older checkpoint may lack its last numbers."""
-        self._regularization.restore(last_primal, int(static_level), bool(primal_persists))
+        """Continue from a `snapshot`.
+
+        An older checkpoint may lack its last numbers, or hold 0 or 1
+        for the factor.
+        """
+        self._regularization.restore(last_primal, int(static_level), variables_factor)
         self._regularization.holds_primal = bool(holds_primal)
         self._escalation.next_level_change = int(next_level_change)
 

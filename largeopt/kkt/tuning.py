@@ -26,10 +26,6 @@ class PrimalRegularizationTuning:
     # While no earlier matrix gives a hint of the right magnitude, it grows by this factor instead.
     first_increase_factor: float = 100.0
 
-    # A value that cured a zero pivot is applied to the next matrix from the start, but only up to
-    # this size. A larger one changes the step too much to be applied without need.
-    max_persistent: float = 1e-3
-
     # A shift that is shared out by curvature makes the Hessian convex when delta_w is 1. It is then
     # this multiple of the least that would do, so that a negative diagonal entry changes its sign
     # and does not become zero.
@@ -55,6 +51,11 @@ class StaticRegularizationTuning:
     # and refinement cannot remove the effect of too large a one.
     min_level: int = -3
     max_level: int = 3
+
+    # After a zero pivot, the variables' term alone may grow until it exceeds this. It falls by this
+    # factor with each new matrix.
+    max_for_variables: float = 1e-4
+    variables_fading: float = 0.9
 
     # On a convex problem the balance changes once an unrefined residual exceeds this share of its
     # tolerance. It changes by this power of the ratio of the two residuals, which would make them

@@ -22,6 +22,7 @@ from largeopt.methods.interior_point.restoration import FeasibilityRestoration
 from largeopt.methods.interior_point.saddles import SaddleEscape
 from largeopt.methods.interior_point.settings import InteriorPoint
 from largeopt.methods.interior_point.start import initial_state
+from largeopt.methods.interior_point.tuning import TUNING
 from largeopt.runtime.archive import vector
 
 # A checkpoint stores the softness of the rows under this key. An older one may lack it.
@@ -72,6 +73,8 @@ def _initialize(method: InteriorPoint, task: Task, problem: RelaxedProblem) -> F
     barrier = BarrierParameter(
         method.barrier_start, adaptive=method.barrier == "adaptive", tol=task.tol
     )
+    if task.warm_start is None:
+        barrier.opening_steps = TUNING.barrier.opening_steps
     if task.resume:
         point = problem.bounds.restored(task.resume)
         start = problem.state_at(problem.evaluate(point.v, point.t), point.y, point.z)

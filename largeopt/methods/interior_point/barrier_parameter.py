@@ -26,6 +26,7 @@ class BarrierParameter:
 
     `tol` starts as the caller's tolerance, and is tightened if the caller asks for further
     iterates after it is met. `floor_share` scales `infeasibility_floor`, and 0 turns that off.
+    Free mode does not lower mu in its first `opening_steps`, unless mu is large.
     """
 
     def __init__(self, mu: float, *, adaptive: bool, tol: float, floor_share: float = 0.0) -> None:
@@ -33,6 +34,7 @@ class BarrierParameter:
         self.tol = tol
         self.floor_share = floor_share
         self.in_free_mode = adaptive
+        self.opening_steps = 0
         self._is_adaptive = adaptive
         self._requested_tol = tol
         self._recent_errors: deque[float] = deque(maxlen=TUNING.barrier.error_history)
@@ -105,7 +107,10 @@ class BarrierParameter:
             # too much. Then mu falls no faster than the monotone rule's linear rate.
             centering = max(centering, tuning.linear_decrease)
         centering = min(max(centering, tuning.min_centering), 1.0)
-        self._set_within_limits(state, centering * state.mean_product)
+        mu = centering * state.mean_product
+        if len(self._recent_errors) <= self.opening_steps:
+            mu = max(mu, min(self.mu, tuning.initial_mu))
+        self._set_within_limits(state, mu)
         return min(primal_length, dual_length)
 
     def infeasibility_floor(self, state: State) -> float:

@@ -34,6 +34,10 @@ class BarrierTuning:
     # largest of this many earlier errors. So the error may rise for a few iterations.
     error_history: int = 10
     required_error_ratio: float = 0.9999
+    # Probing trusts the linearized rows, which are at their worst at a cold start. With the small mu
+    # that it chooses there, one step can land in a corner of the bounds from which no path leads
+    # out. So mu is held for this many steps.
+    opening_steps: int = 2
     # When free mode ends, mu is fixed at this share of the mean complementarity product.
     monotone_start_share: float = 0.8
     # Mehrotra's centering parameter is at least this, which limits how far one probing step can
