@@ -11,14 +11,14 @@ from largeopt.core.result import Result, Status
 from largeopt.driver.checkpoints import stopping_on_signals
 from largeopt.driver.convex import solve_convex
 from largeopt.driver.log import Log, describe_size, summary
-from largeopt.driver.nonlinear import solve_nonlinear
+from largeopt.driver.nonlinear import ALTERNATIVES, solve_nonlinear
 from largeopt.driver.outcome import CutShort, Outcome
 from largeopt.driver.reporting import result_of
 from largeopt.driver.run import Run
 from largeopt.driver.vertices import with_basis_if_wanted
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.factorizer import Resources
-from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
+from largeopt.methods import InteriorPoint, PredictorCorrector
 from largeopt.methods.base import Method, algorithm_of
 from largeopt.runtime.clock import Interrupted, OutOfTime
 from largeopt.runtime.errors import OptionError
@@ -59,24 +59,23 @@ def _solve_within_limits(run: Run, requested: Method | None) -> Outcome:
 
 
 def _solve(run: Run, requested: Method | None) -> Outcome:
-    """Only a method that was chosen automatically, for a general problem, has a fallback."""
     why_not_convex_qp = _why_not_convex(run)
-    fallback = None
+    alternatives: tuple[Method, ...] = ()
     if requested:
         if refusal := algorithm_of(requested).refusal(requested, run.problem, why_not_convex_qp):
             raise OptionError(f"{requested.name} {refusal}")
         method = requested
     elif why_not_convex_qp:
-        method, fallback = InteriorPoint(), AugmentedLagrangian()
+        method, alternatives = InteriorPoint(), ALTERNATIVES
     else:
         method = PredictorCorrector()
     run.method_name = method.name
 
     if outcome := _outcome_if_bounds_cross(run):
         return outcome
-    run.load_checkpoint(method, fallback)
+    run.load_checkpoint(method, *alternatives)
     if why_not_convex_qp:
-        outcome = solve_nonlinear(run, method, fallback)
+        outcome = solve_nonlinear(run, method, is_automatic=requested is None)
     else:
         outcome = solve_convex(run, method, is_automatic=requested is None)
     return with_basis_if_wanted(run, requested, outcome)

@@ -12,22 +12,23 @@ import numpy as np
 
 from largeopt.core.callbacks import has_hessian
 from largeopt.core.functions import Functions
-from largeopt.core.problem import Problem, altered, initial_x, label_of
+from largeopt.core.problem import Problem, altered, initial_x
 from largeopt.core.result import Point, Status
 from largeopt.driver.magnitudes import finite_or_zero, positive_or
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.run import Run
+from largeopt.driver.starts import Undefined, defined_start
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
 from largeopt.linalg.sparse import Matrix
 from largeopt.linalg.vectors import norm_max
-from largeopt.methods.base import Method
+from largeopt.methods.base import Method, algorithm_of
 from largeopt.methods.common.steps import pushed_inside
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.clock import Clock
 from largeopt.runtime.jit import EPSILON, Floats
 from largeopt.transforms.base import Chain
-from largeopt.transforms.fixing import has_no_interior, without_fixed
+from largeopt.transforms.fixing import without_fixed
 from largeopt.transforms.gradient_scaling import scale_by_gradients
 from largeopt.transforms.normalization import looks_badly_scaled, units_at_start, units_differ
 from largeopt.transforms.scaling import Scaling, Units, minimization, power_of_two
@@ -40,7 +41,22 @@ class Formulations:
     def __init__(self, run: Run, method: Method) -> None:
         self._run = run
         self._may_scale = method.scaling
+        self._start_margin = algorithm_of(method).start_margin
         self._functions = _TimedFunctions(run.problem.functions, run.clock)
+
+    @cached_property
+    def own_start(self) -> Floats:
+        """The problem's start, or a point nearby if the functions are undefined there."""
+        run, start = self._run, initial_x(self._run.problem)
+        problem = altered(run.problem, functions=self._functions)
+        with run.clock("prepare"):
+            inside = pushed_inside(start, problem.lower, problem.upper, self._start_margin)
+            undefined = Undefined(problem, inside)
+            if not undefined or (moved := defined_start(problem, inside)) is None:
+                return start
+        run.remarks.append(f"The start was moved, because {undefined} is not finite there.")
+        run.log.say(run.remarks[-1])
+        return moved
 
     @cached_property
     def natural_units(self) -> Units | None:
@@ -110,7 +126,7 @@ class Formulations:
 
     @cached_property
     def _unscaled_problem(self) -> Problem:
-        return self._minimization(initial_x(self._run.problem)).problem
+        return self._minimization(self.own_start).problem
 
     def _minimization(self, start: Floats) -> Chain:
         problem = altered(self._run.problem, x0=start, functions=self._functions)
@@ -133,7 +149,7 @@ class Formulations:
 
     def _outcome_if_undefined(self, start: Floats) -> Outcome | None:
         problem = altered(self._run.problem, functions=self._functions)
-        undefined = _first_undefined(problem, start)
+        undefined = Undefined(problem, start)
         if not undefined:
             return None
         message = (
@@ -143,24 +159,6 @@ class Formulations:
         m, n = problem.shape
         measured = self._run.verifier.measure(Point(start, np.zeros(m), np.zeros(n)))
         return Outcome(Status.EVALUATION_ERROR, message, measured)
-
-
-def _first_undefined(problem: Problem, x: Floats) -> str:
-    """Name the first value or derivative that is not finite at x, or return "" if all are."""
-    objective, rows = problem.functions.values(x)
-    if not np.isfinite(objective):
-        return "the value of the objective"
-    if (undefined := np.flatnonzero(~np.isfinite(rows))).size:
-        return f"the value of {label_of(problem, undefined[0])}"
-
-    gradient, J = problem.functions.derivatives(x)
-    unfixed = ~has_no_interior(problem)
-    if not np.isfinite(gradient[unfixed]).all():
-        return "the derivative of the objective"
-    row_maxima = J.restricted(np.ones(rows.size, bool), unfixed).row_maxima()
-    if (undefined := np.flatnonzero(~np.isfinite(row_maxima))).size:
-        return f"the derivative of {label_of(problem, undefined[0])}"
-    return ""
 
 
 @dataclass(frozen=True)

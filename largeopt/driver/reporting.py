@@ -35,7 +35,7 @@ def result_of(run: Run, outcome: Outcome) -> Result:
         violation=measured.violation,
         variable_names=run.problem.variable_names,
         row_names=run.problem.row_names,
-        advice=advice(run.problem, outcome.status, measured, run.options.tol),
+        advice=(*run.remarks, *advice(run.problem, outcome.status, measured, run.options.tol)),
     )
     return _with_model_parameters(result, run)
 

@@ -44,7 +44,7 @@ class Start:
 class Run:
     """One solve, across all the methods and formulations that are tried.
 
-    `method_name` is the method that the result will name.
+    `method_name` is the method that the result will name. `remarks` are added to its advice.
     """
 
     def __init__(self, problem: Problem, options: Options, resources: Resources, log: Log) -> None:
@@ -56,6 +56,7 @@ class Run:
         self.verifier = Verifier(problem, options.tol)
         self.start = Start(point_of(options.warm_start) if options.warm_start else None)
         self.method_name = ""
+        self.remarks: list[str] = []
         self.checkpointer: Checkpointer | None = None
         if options.checkpoint is not None:
             path = Path(options.checkpoint)
@@ -95,7 +96,7 @@ class Run:
                 warm_start = transform.apply(self.start.warm)
                 if self.start.is_basic is not None:
                     is_basic = transform.apply_basis(self.start.is_basic)
-        self._schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
+        schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
         self.log.heading(f"{auxiliary_phase or method.name}: {describe_size(transform.problem)}")
         task = self._task(transform, warm_start, self._take_saved_state(method, transform))
         max_iter = self.options.max_iter
@@ -105,7 +106,10 @@ class Run:
             for steps, iterate in enumerate(iterates_of(method, task)):
                 if steps > 0:
                     self.history.iterations += iterate.steps
+                # Other methods may have had their turns since the last iterate.
+                self._schedule = schedule
                 if not auxiliary_phase:
+                    self.method_name = method.name
                     self._keep(method, transform, iterate)
                 if steps == 0 and self.resources.used:
                     self.log.say("backend {}, {}".format(*self.resources.used))
@@ -150,13 +154,13 @@ class Run:
             self.resources.analyses.release()
         return None
 
-    def load_checkpoint(self, *methods: Method | None) -> None:
+    def load_checkpoint(self, *methods: Method) -> None:
         """Start from the checkpoint: from its state if one of `methods` saved it, or else warm."""
         checkpoint = self.checkpointer.load(self.options.resume) if self.checkpointer else None
         if checkpoint is None:
             return
         self.log.say(f"resuming after {checkpoint.iterations} iterations")
-        if any(method and checkpoint.has_state_of(method) for method in methods):
+        if any(checkpoint.has_state_of(method) for method in methods):
             self.start = Start(checkpoint=checkpoint)
         else:
             self.start = Start(warm=checkpoint.point)

@@ -153,22 +153,44 @@ class SimplexTuning:
 class NonlinearTuning:
     """What is tried on a general problem."""
 
-    # Each attempt gets this many iterations before the next has its turn. In the wrong units a
-    # method may make slow progress for thousands of iterations without ever giving up.
-    first_turn_iterations: int = 150
+    # An attempt's first turn has at most this many iterations. In the wrong units a method may make
+    # slow progress for thousands of iterations without ever giving up.
+    first_turn_iterations: int = 300
+    # The turn ends sooner if a window of so many iterations brings no progress. That is to take
+    # the error or the violation below its share of the least so far, or to lower the objective by
+    # the last share.
+    progress_window: int = 30
+    error_ratio: float = 0.5
+    violation_ratio: float = 0.7
+    min_objective_gain: float = 1e-3
+    # An attempt that has reached this error most likely fails only for want of the right units.
+    near_solution: float = 1e-6
     # At most this many further attempts start from the latest point, in units that fit there.
     max_rescalings: int = 2
-    # If a method gives up with at most this violation, the fallback method starts where it ended.
+    # A violation this small need not fall, and the fallback method may start at such a point.
     nearly_feasible: float = 1e-6
-    # To test a claim of infeasibility, the fallback method starts up to this share of each
-    # variable's scale away from the first start.
-    start_perturbation: float = 1e-3
     # With the origin at the start, the functions are sure to notice only a change of x of this
     # many machine epsilons, relative to the start's distance from the user's origin.
     resolution_epsilons: float = 10.0
     # That resolution counts as at most this. A larger one more likely means that the natural units
     # are wrong than that the origin is far.
     max_resolution: float = 1e-4
+
+
+@dataclass(frozen=True)
+class StartTuning:
+    """Starts other than the user's. Each distance is a share of a variable's scale."""
+
+    # An undefined start is drawn again within each of these distances, so many times. A shorter
+    # move would leave the derivatives huge beside a pole.
+    radii: tuple[float, ...] = (0.1, 1.0, 10.0, 100.0)
+    draws_per_radius: int = 12
+    # To test a claim of infeasibility, each variable is moved by up to the first of these
+    # distances, or by the second if it is flat.
+    perturbation: float = 1e-3
+    flat_perturbation: float = 1.0
+    # It is flat if its slope could remove no more than this share of the violation.
+    flat_share: float = 1e-6
 
 
 @dataclass(frozen=True)
@@ -243,6 +265,7 @@ class Tuning:
     convex: ConvexTuning = ConvexTuning()
     simplex: SimplexTuning = SimplexTuning()
     nonlinear: NonlinearTuning = NonlinearTuning()
+    starts: StartTuning = StartTuning()
     local_claims: LocalClaimTuning = LocalClaimTuning()
     messages: MessageTuning = MessageTuning()
     checkpoints: CheckpointTuning = CheckpointTuning()

@@ -31,7 +31,8 @@ class Regularization:
     slowly.
 
     On a convex problem, the static term of the variables is multiplied by `balance`, and that of
-    the rows is divided by it. That is what other units for the objective would do, so it costs no stability.
+    the rows is divided by it. That is what other units for the objective would do, so it costs no
+    stability.
     """
 
     def __init__(self) -> None:

@@ -34,8 +34,8 @@ class BarrierTuning:
     # largest of this many earlier errors. So the error may rise for a few iterations.
     error_history: int = 10
     required_error_ratio: float = 0.9999
-    # Probing trusts the linearized rows, which are at their worst at a cold start. With the small mu
-    # that it chooses there, one step can land in a corner of the bounds from which no path leads
+    # Probing trusts the linearized rows, which are at their worst at a cold start. With the small
+    # mu that it chooses there, one step can land in a corner of the bounds from which no path leads
     # out. So mu is held for this many steps.
     opening_steps: int = 2
     # When free mode ends, mu is fixed at this share of the mean complementarity product.
