@@ -47,6 +47,9 @@ class Problem:
     parametric : object or None
         For a model with parameters, its functions of both variables and parameters, with the
         parameters held at their values. Sensitivities use it. Its interface is not public.
+    scaling_factors : numpy.ndarray or None
+        What a file gives as the suffix `scaling_factor`, for each variable, then each row, and then
+        the objective, with NaN where it gives none. A nonlinear solve tries these units first.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Problem:
     row_names: Sequence[str] = ()
     integers: Ints = field(default_factory=lambda: np.zeros(0, int))
     parametric: Restricted | None = None
+    scaling_factors: Floats | None = None
 
     def __post_init__(self) -> None:
         m, n = self.shape

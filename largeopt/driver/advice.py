@@ -14,6 +14,7 @@ from largeopt.driver.messages import enumeration, largest_entries
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
 from largeopt.linalg.sparse import Matrix
+from largeopt.linalg.vectors import norm_max
 from largeopt.runtime.jit import ROUNDING
 
 GO_ON = "Raise {}, or pass this result as warm_start to go on from it."
@@ -44,6 +45,8 @@ def advice(problem: Problem, status: Status, measured: Measurement, tol: float) 
         has_not_converged = status in (Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT)
         if has_not_converged and has_user_derivatives(problem):
             lines.append("lo.check_derivatives(problem) finds mistakes in your derivatives.")
+        if status in (Status.OPTIMAL, Status.ACCEPTABLE):
+            lines += _huge_duals(problem, measured)
     for finding in (
         _extreme_coefficients(problem, measured.J),
         _huge_bound(problem),
@@ -101,6 +104,25 @@ def _scale_of_largest_error(problem: Problem, measured: Measurement, tol: float)
         line += " Double precision has too few digits for both: "
         line += "move the origin, or leave out what is huge."
     return [line]
+
+
+def _huge_duals(problem: Problem, measured: Measurement) -> list[str]:
+    """Warn if the rows' duals dwarf the objective's slopes, and so only cancel each other."""
+    scales, (_, y, z) = measured.scales, measured.point
+    if scales is None or not y.size:
+        return []
+    # Each size is a change of the objective, over the distance that a variable may move.
+    gradient = measured.J.transpose_times(y) + z
+    objective_change = max(norm_max(gradient * scales.ranges), abs(measured.objective), 1.0)
+    row_changes = finite_or_zero(np.abs(y) * abs(measured.J).times(scales.ranges))
+    huge = np.where(row_changes > TUNING.messages.huge_dual_ratio * objective_change, np.abs(y), 0)
+    if not huge.any():
+        return []
+    rows = enumeration([label_of(problem, index) for index in largest_entries(huge)], huge)
+    return [
+        f"The duals reach {huge.max():.0e}, in {rows}. The rows and bounds there may leave no room "
+        "to move, as at a flow of zero. Such duals are no prices, and another start may end better."
+    ]
 
 
 def _extreme_coefficients(problem: Problem, J: Matrix) -> str:

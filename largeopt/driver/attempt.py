@@ -76,7 +76,8 @@ class ProgressWatch:
 class Attempt:
     """The execution of a plan. It can be paused, and go on later.
 
-    Once the method has given up, `failure` is its provisional outcome.
+    Once the method has given up, `failure` is its provisional outcome. `final` is one that ends
+    the solve.
     """
 
     def __init__(self, run: Run, plan: Plan) -> None:
@@ -85,7 +86,7 @@ class Attempt:
         self.least_error = np.inf
         self._run = run
         self._latest: tuple[Chain, Iterate] | None = None
-        self._final: Outcome | None = None
+        self.final: Outcome | None = None
         self._progress = ProgressWatch()
         self._iterates = self._generate_iterates()
 
@@ -96,7 +97,7 @@ class Attempt:
             is_idle = self._progress.is_idle_after(iterate)
             if count >= (min_iterations if is_idle else max_iterations):
                 break
-        return self._final
+        return self.final
 
     def latest_point(self) -> Point | None:
         """The latest iterate as a point of the user's problem, if there has been one."""
@@ -111,29 +112,29 @@ class Attempt:
         return bool(self._latest and self._latest[1].primal <= TUNING.nonlinear.nearly_feasible)
 
     def _generate_iterates(self) -> Iterator[Iterate]:
-        """Yield the iterates, until `_final` or `failure` is set."""
+        """Yield the iterates, until `final` or `failure` is set."""
         run, method = self._run, self.plan.method
         chain = self.plan.chain()
         if isinstance(chain, Outcome):
             self.failure = chain
             return
         run.start.warm = self.plan.warm
-        self._final = run.try_active_set(method, chain, convex=False)
-        if self._final:
+        self.final = run.try_active_set(method, chain, convex=False)
+        if self.final:
             return
         rays, objective = RayDetector(run, chain), VanishingObjective()
         iterate = None
         try:
             for iterate in run.iterates(method, chain):
                 if not objective.is_falling(iterate.objective):
-                    self._final = run.outcome_if_solved(iterate, chain)
-                self._final = self._final or rays.review(iterate)
-                if self._final:
+                    self.final = run.outcome_if_solved(iterate, chain)
+                self.final = self.final or rays.review(iterate)
+                if self.final:
                     return
                 self._latest = (chain, iterate)
                 yield iterate
         except Stop as stop:
-            self._final = self._examine_stop(stop, chain, iterate)
+            self.final = self._examine_stop(stop, chain, iterate)
 
     def _examine_stop(self, stop: Stop, chain: Chain, last: Iterate | None) -> Outcome | None:
         """Check what the method suspects. Return a final outcome, or else set `failure`."""

@@ -69,7 +69,7 @@ def _solve(run: Run, requested: Method | None) -> Outcome:
         method, alternatives = InteriorPoint(), ALTERNATIVES
     else:
         method = PredictorCorrector()
-    run.method_name = method.name
+    run.method_name, run.is_convex = method.name, not why_not_convex_qp
 
     if outcome := _outcome_if_bounds_cross(run):
         return outcome

@@ -2,7 +2,7 @@
 
 Each is a minimization without fixed variables, scaled by its gradients. One keeps the user's
 variables. The other measures them in *natural units*, which are estimated from the problem, and
-counts them from the start.
+counts them from the start. If the user has given scaling factors, a third applies just those.
 """
 
 from copy import copy
@@ -41,6 +41,7 @@ class Formulations:
     def __init__(self, run: Run, method: Method) -> None:
         self._run = run
         self._may_scale = method.scaling
+        self._given_units: Units | None = None
         self._start_margin = algorithm_of(method).start_margin
         self._functions = _TimedFunctions(run.problem.functions, run.clock)
 
@@ -80,6 +81,17 @@ class Formulations:
             return False
         return looks_badly_scaled(problem, self.natural_units)
 
+    def with_given_units(self) -> "Formulations | None":
+        """A copy that scales the user's units by the user's factors alone, if there are any."""
+        problem = self._run.problem
+        if problem.scaling_factors is None or not self._may_scale:
+            return None
+        factors = positive_or(finite_or_zero(np.abs(problem.scaling_factors)), 1.0)
+        n, unfixed = problem.shape[1], self._run.verifier.reference.unfixed
+        given = copy(self)
+        given._given_units = Units(factors[-1], factors[n:-1], 1 / factors[:n][unfixed])
+        return given
+
     def with_units_at(self, measured: Measurement) -> "Formulations | None":
         """A copy whose natural units are a point's reference scales, if far from the user's."""
         scales, unfixed = measured.scales, self._run.verifier.reference.unfixed
@@ -110,6 +122,12 @@ class Formulations:
             if units:
                 chain = self._in_natural_units(start, units)
                 start = start.clip(problem.lower, problem.upper)
+            elif given := self._given_units:
+                chain = self._minimization(start).then(lambda problem: Scaling(problem, given))
+                scales = self.variable_scales(start, natural=False)
+                lower, upper = problem.lower / scales, problem.upper / scales
+                start = scales * pushed_inside(start / scales, lower, upper, margin)
+                return self._outcome_if_undefined(start) or chain
             else:
                 start = pushed_inside(start, problem.lower, problem.upper, margin)
                 chain = self._minimization(start)
@@ -122,6 +140,8 @@ class Formulations:
         scales = np.maximum(1.0, np.abs(x))
         if natural and self.natural_units:
             scales[self._run.verifier.reference.unfixed] = self.natural_units.columns
+        elif self._given_units:
+            scales[self._run.verifier.reference.unfixed] = self._given_units.columns
         return scales
 
     @cached_property

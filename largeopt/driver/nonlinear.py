@@ -4,7 +4,7 @@ An attempt is one method from one start, in the user's units or in natural ones.
 lasts while it makes progress. The order is:
 
 1. from the checkpoint or the warm start;
-2. from the problem's own start;
+2. from the problem's own start, first with the user's scaling factors if there are any;
 3. from there with the monotone barrier rule, whose path is often quite another;
 4. from there in the other units;
 5. from the latest point, in units that fit there;
@@ -15,11 +15,13 @@ lasts while it makes progress. The order is:
 The third and the last are made only if the method was chosen automatically. If an attempt comes
 near a solution, the fifth follows it at once. Then the paused attempts take ever longer turns.
 
-A solution, or evidence of unboundedness, ends the solve at once. A failure is only provisional, and
-so is local infeasibility, since another attempt may find a feasible point.
+A solution, or evidence of unboundedness, ends the solve at once, unless it is a saddle point. A
+failure is only provisional, and so is local infeasibility, since another attempt may find a
+feasible point.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +34,7 @@ from largeopt.driver.run import Run
 from largeopt.driver.starts import flat_variables, perturbed
 from largeopt.driver.tuning import TUNING
 from largeopt.methods.augmented_lagrangian import AugmentedLagrangian
-from largeopt.methods.base import Method
+from largeopt.methods.base import Method, algorithm_of
 from largeopt.methods.interior_point import InteriorPoint
 
 MONOTONE = InteriorPoint(barrier="monotone")
@@ -44,7 +46,8 @@ ALTERNATIVES = (MONOTONE, FALLBACK)
 def solve_nonlinear(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
     """Solve the run's problem with `method`, and with others too if it was chosen automatically."""
     attempts = _Attempts(run, method, is_automatic)
-    return attempts.give_first_turns() or attempts.finish_paused() or attempts.failure()
+    outcome = attempts.give_first_turns() or attempts.finish_paused()
+    return attempts.beyond_saddle(outcome) if outcome else attempts.failure()
 
 
 class _Attempts:
@@ -67,16 +70,36 @@ class _Attempts:
         return None
 
     def finish_paused(self) -> Outcome | None:
-        """Run the attempts to their ends, the most promising first in each round."""
+        """Give rounds of turns, until all attempts have ended or a claim has survived a round."""
         iterations = TUNING.nonlinear.first_turn_iterations
-        while paused := [attempt for attempt in self._begun if self._may_go_on(attempt)]:
+        while paused := [attempt for attempt in self._begun if not attempt.failure]:
             for attempt in sorted(paused, key=lambda attempt: attempt.least_error):
-                if self._may_go_on(attempt):
-                    self._run.log.heading(f"going on with {attempt.plan.method.name}")
-                    if outcome := attempt.take_turn(iterations, 2 * iterations):
-                        return outcome
+                self._run.log.heading(f"going on with {attempt.plan.method.name}")
+                if outcome := attempt.take_turn(iterations, 2 * iterations):
+                    return outcome
+            if self._claiming_infeasibility():
+                break
             iterations *= 2
         return None
+
+    def beyond_saddle(self, outcome: Outcome) -> Outcome:
+        """If the outcome is at a saddle point, start again beside it. Otherwise return it."""
+        run, saddle = self._run, outcome.measured
+        if not (saddle and saddle.is_saddle):
+            return outcome
+        plan = next(attempt.plan for attempt in self._begun if attempt.final is outcome)
+        run.log.say("\ntrying again from beside this saddle point")
+        run.verifier.forget_best()
+        scales = plan.formulations.variable_scales(saddle.point.x, natural=plan.natural)
+        x = perturbed(run.problem, saddle.point.x, scales)
+        again = Attempt(run, Plan(plan.formulations, plan.method, x, plan.natural))
+        second = again.take_turn(np.inf, np.inf) or outcome
+        measured = second.measured
+        if second is outcome or not (measured and measured.is_saddle):
+            return second
+        if not algorithm_of(plan.method).descends:
+            return second
+        return run.verifier.outcome_if_optimal(replace(measured, is_saddle=False)) or second
 
     def failure(self) -> Outcome:
         """The failure that says the most."""
@@ -92,11 +115,6 @@ class _Attempts:
         is_rejected_claim = failure.status == Status.INFEASIBLE
         reason = "no feasible point was found" if is_rejected_claim else failure.message
         return self._run.verifier.failure(Status.NUMERICAL_ERROR, reason)
-
-    def _may_go_on(self, attempt: Attempt) -> bool:
-        """Once infeasibility is claimed, only another kind of method is still worth its time."""
-        is_other_kind = type(attempt.plan.method) is not type(self._method)
-        return not attempt.failure and (is_other_kind or not self._claiming_infeasibility())
 
     def _plans(self) -> Iterator[Plan]:
         """Yield the plans in their order. Each may depend on how the earlier ones have fared."""
@@ -121,10 +139,15 @@ class _Attempts:
             else:
                 warm = checkpoint.point
             run.start.checkpoint = None
+        given = formulations.with_given_units()
         if warm is not None:
-            yield Plan(formulations, method, warm.x, formulations.prefers_natural_units, warm)
+            natural = not given and formulations.prefers_natural_units
+            yield Plan(given or formulations, method, warm.x, natural, warm)
 
         start = formulations.own_start
+        if given:
+            yield Plan(given, method, start, natural=False)
+            run.log.say("\ntrying again without the given scaling factors")
         natural = formulations.prefers_natural_units
         yield Plan(formulations, method, start, natural)
         problem = run.problem
@@ -177,8 +200,11 @@ class _Attempts:
         """Find the method that saved the state, and the units in which it did."""
         method = next(filter(checkpoint.has_state_of, (self._method, *ALTERNATIVES)))
         preferred = self._formulations.prefers_natural_units
-        for natural in (preferred, not preferred):
-            plan = Plan(self._formulations, method, checkpoint.start, natural, resumes=True)
+        candidates = [(self._formulations, preferred), (self._formulations, not preferred)]
+        if given := self._formulations.with_given_units():
+            candidates.insert(0, (given, False))
+        for formulations, natural in candidates:
+            plan = Plan(formulations, method, checkpoint.start, natural, resumes=True)
             chain = plan.chain()
             if not isinstance(chain, Outcome) and self._run.can_resume(method, chain):
                 return plan

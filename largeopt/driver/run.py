@@ -56,6 +56,7 @@ class Run:
         self.verifier = Verifier(problem, options.tol)
         self.start = Start(point_of(options.warm_start) if options.warm_start else None)
         self.method_name = ""
+        self.is_convex = False
         self.remarks: list[str] = []
         self.checkpointer: Checkpointer | None = None
         if options.checkpoint is not None:
@@ -191,6 +192,7 @@ class Run:
             tol=max(self.options.tol, transform.resolution),
             warm_start=warm_start,
             has_hessian=has_hessian(self.problem),
+            is_convex=self.is_convex,
             resume=state,
             resolution=transform.resolution,
         )

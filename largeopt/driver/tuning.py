@@ -239,6 +239,8 @@ class MessageTuning:
     # If a sum's terms are this many times its scale, their rounding error exceeds the allowance
     # for it, and the advice says that double precision has too few digits.
     undecidable_ratio: float = 1e11
+    # A row's dual is huge if it makes the row worth this many times the objective.
+    huge_dual_ratio: float = 1e4
     # Two columns of a least-squares problem are nearly parallel if their cosine is this near to 1.
     parallel_tol: float = 1e-5
 

@@ -44,6 +44,11 @@ class Verifier:
         """Drop all but the best when time is up, since each takes about an iteration to measure."""
         del self._candidates[1:]
 
+    def forget_best(self) -> None:
+        """Drop the best point and the candidates, when they have turned out to be at a saddle."""
+        self._best = None
+        self._candidates.clear()
+
     def measure(self, point: Point, source: Candidate | None = None) -> Measurement:
         """Measure a point of the user's problem, and keep it if it is the best so far.
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from largeopt.core.arrays import with_infinities
-from largeopt.core.problem import Problem
+from largeopt.core.problem import Problem, altered
 from largeopt.formats import source
 from largeopt.formats.nl_header import read_header
 from largeopt.formats.nl_parser import Parsed, parse
@@ -24,7 +24,7 @@ from largeopt.runtime.errors import FormatError
 from largeopt.runtime.jit import INDEX, Ints
 
 # Special ordered sets are declared by the suffix sos or sosno. This finds either, in text or after
-# its length in binary. Other suffixes are skipped, but skipping these would change the problem.
+# its length in binary. Unknown suffixes are skipped, but skipping these would change the problem.
 SOS_SUFFIX = re.compile(rb"\nS\d \d+ sos(no)?\s|\x03\0\0\0sos|\x05\0\0\0sosno")
 
 
@@ -43,7 +43,7 @@ def read_nl(file: str, content: bytes) -> Problem:
     lower = with_infinities(parsed.lower)
     upper = with_infinities(parsed.upper)
     start = np.nan_to_num(parsed.start)
-    return Template(
+    problem = Template(
         graph,
         roots,
         lower[:n],
@@ -57,6 +57,7 @@ def read_nl(file: str, content: bytes) -> Problem:
         row_names=_names(Path(file), ".row", m),
         integers=header.integers(),
     ).problem()
+    return altered(problem, scaling_factors=parsed.scaling_factors)
 
 
 def _with_roots(parsed: Parsed, m: int, n: int) -> tuple[Graph, Ints]:

@@ -31,7 +31,7 @@ class Parsed:
 
     `parts` has the nonlinear and the linear node of each row and then of each objective, or -1.
     `lower`, `upper` and `start` cover the variables and then the rows, whose starts are duals. A
-    start that the file does not give is NaN.
+    start that the file does not give is NaN. `scaling_factors` are those of `Problem`.
     """
 
     graph: Graph
@@ -39,6 +39,7 @@ class Parsed:
     lower: Floats
     upper: Floats
     start: Floats
+    scaling_factors: Floats | None
     maximize: bool
     has_duals: bool
 
@@ -53,6 +54,7 @@ def parse(stream: Stream, header: Header) -> Parsed:
         variable_nodes=np.append(np.arange(n), np.full(header.defined_variables, -1)),
         parts=np.full((m + header.objectives, 2), -1),
         values=np.full((n + m, 3), np.nan),
+        scaling_factors=np.full(n + m + 1, np.nan),
     )
     stacks = segments.Stacks(
         operators=np.empty((items + 1, 3), np.int64),
@@ -80,6 +82,7 @@ def parse(stream: Stream, header: Header) -> Parsed:
         lower=tables.values[:, segments.LOWER],
         upper=tables.values[:, segments.UPPER],
         start=tables.values[:, segments.START],
+        scaling_factors=None if np.isnan(tables.scaling_factors).all() else tables.scaling_factors,
         maximize=bool(state[segments.MAXIMIZE]),
         has_duals=bool(state[segments.HAS_DUALS]),
     )

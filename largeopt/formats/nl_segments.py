@@ -64,11 +64,13 @@ class Tables(NamedTuple):
 
     `variable_nodes` has the node of each variable and then of each defined variable. `parts` has a
     line for each row and then each objective, and `values` for each variable and then each row.
+    `scaling_factors` has an entry for each of those, and then one for the first objective.
     """
 
     variable_nodes: Ints
     parts: Ints
     values: Floats
+    scaling_factors: Floats
 
 
 @helper
@@ -240,6 +242,23 @@ def _read_function(
     slots[slot] = node
 
 
+@helper
+def _read_suffix(cursor: Cursor, scaling_factors: Floats, kind: float, n: int) -> None:
+    """Read a suffix: its name, and an index and a value for each entry. Only scaling is kept."""
+    state, objective = cursor.state, scaling_factors.size - 1
+    count = _as_index(state, _read(cursor, NO), cursor.numbers.size)
+    is_scaling = _read(cursor, NO) != 0.0
+    owner = kind % nl.REAL_SUFFIX
+    for _ in range(count):
+        index, value = _read(cursor, NO), _read(cursor, NO)
+        if is_scaling and owner == nl.OF_VARIABLES:
+            scaling_factors[_as_index(state, index, n)] = value
+        elif is_scaling and owner == nl.OF_ROWS:
+            scaling_factors[n + _as_index(state, index, objective - n)] = value
+        elif is_scaling and owner == nl.OF_OBJECTIVES and index == 0:
+            scaling_factors[objective] = value
+
+
 @kernel
 def read_segments(cursor: Cursor, nodes: Nodes, stacks: Stacks, tables: Tables, m: int) -> None:
     """Fill `nodes` and `tables` for a problem of m rows, until the items end or one is faulty."""
@@ -273,10 +292,10 @@ def read_segments(cursor: Cursor, nodes: Nodes, stacks: Stacks, tables: Tables, 
                 start = _read(cursor, NO)
                 if not state[FAULT]:
                     values[offset + i, START] = start
-        elif letter in (nl.COLUMN_COUNTS, nl.SUFFIX):
-            # These are skipped. A suffix has its name, and an index and a value for each entry.
-            count = _as_index(state, _read(cursor, NO) if letter == nl.SUFFIX else number, items)
-            for _ in range(2 * count + 1 if letter == nl.SUFFIX else count):
+        elif letter == nl.SUFFIX:
+            _read_suffix(cursor, tables.scaling_factors, number, n)
+        elif letter == nl.COLUMN_COUNTS:
+            for _ in range(_as_index(state, number, items)):
                 _read(cursor, NO)
         elif letter in (nl.ROW, nl.JACOBIAN, nl.OBJECTIVE, nl.GRADIENT, nl.DEFINED_VARIABLE):
             _read_function(cursor, nodes, stacks, tables, letter, number, m)

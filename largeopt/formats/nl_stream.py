@@ -42,6 +42,10 @@ BOUND_KINDS = wide(6)
 RANGE, UPPER_ONLY, LOWER_ONLY, FREE, EQUALITY, COMPLEMENTS = codes(BOUND_KINDS)
 # This bit of a suffix's kind is set if its values are real numbers.
 REAL_SUFFIX = 4
+# The bits below it say whether it is of the variables, the rows, the objectives or the problem.
+OF_VARIABLES, OF_ROWS, OF_OBJECTIVES = codes(3)
+# The item of a suffix's name is 1 for this name, and 0 for any other.
+SCALING_SUFFIX = "scaling_factor"
 
 # These are the widths, in bytes, of the fields of a binary file. A digit is an ASCII character.
 NO_FIELD, DIGIT, INT16, INT32, DOUBLE = (wide(width) for width in (0, 1, 2, 4, 8))
@@ -75,7 +79,9 @@ def text_stream(file: str, content: bytes) -> Stream:
     has_number[suffix_names] = False
     # Only the letters of bounds and the names of suffixes need no number. Others stay NaN without.
     numbers = np.where(np.isin(letters, (VARIABLE_BOUNDS, ROW_BOUNDS)), 0.0, np.nan)
-    numbers[suffix_names] = 0.0
+    numbers[suffix_names] = [
+        tokens.word(header_words + int(i)) == SCALING_SUFFIX for i in suffix_names
+    ]
     numbers[has_number] = tokens.numbers_or_nan(start[has_number], end[has_number])
     tokens.refuse(header_words + np.arange(start.size), np.isnan(numbers), "{} is not understood")
     return Stream(letters, numbers, lambda item, cause: tokens.error(header_words + item, cause))
@@ -111,6 +117,12 @@ def binary_stream(file: str, content: bytes, header: Header) -> Stream:
 
     if np.isnan(numbers[:count]).any():
         raise error(int(np.argmax(np.isnan(numbers[:count]))), "a number is NaN")
+    for name in np.flatnonzero(letters[: max(0, count - 2)] == SUFFIX) + 2:
+        start = offsets[name] + INT32  # The name follows its length.
+        is_as_long = numbers[name] == len(SCALING_SUFFIX)
+        numbers[name] = is_as_long and content.startswith(
+            SCALING_SUFFIX.encode(), header.size + start
+        )
     return Stream(letters[:count], numbers[:count], error)
 
 

@@ -48,7 +48,7 @@ def solve_stub(stub: str, words: Sequence[str]) -> None:
     sol_file = Path(f"{stub}.sol")
     content = source.load(nl_file)
     require_writable(sol_file)
-    problem = read_nl(str(nl_file), content)
+    problem = _ipopt.scaled(options, read_nl(str(nl_file), content))
     start = _ipopt.warm_start(options, problem, problem.y0, None)
     result = solve(problem, **translate_options({"verbose": True, **options}), warm_start=start)
     lines = _solution_lines(problem, result, _header_words(content))

@@ -19,7 +19,6 @@ class CyipoptCallbacks:
     def __init__(self, owner: object, n: int, m: int) -> None:
         self._owner = owner
         self.shape = (m, n)
-        self.objective_scale = 1.0
         required = ["objective", "gradient"]
         if m > 0:
             required += ["constraints", "jacobian"]

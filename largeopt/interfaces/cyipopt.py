@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from largeopt.core import arrays
 from largeopt.core.callbacks import NonlinearProgram
+from largeopt.core.problem import altered
 from largeopt.core.result import Status
 from largeopt.interfaces import _ipopt
 from largeopt.interfaces._cyipopt_callbacks import CyipoptCallbacks
-from largeopt.interfaces._options import parse_option, text, translate_options
+from largeopt.interfaces._options import text, translate_options
 from largeopt.runtime.jit import Floats
 from largeopt.solving import solve
 
@@ -119,6 +120,7 @@ class Problem:
             self if problem_obj is None else problem_obj, int(n), int(m)
         )
         self.__options: dict[str, Any] = {}
+        self.__scaling_factors: Floats | None = None
         self.__bounds: dict[str, Any] = {
             "lower": _checked_bounds("lb", lb, -np.inf, n, "variables"),
             "upper": _checked_bounds("ub", ub, np.inf, n, "variables"),
@@ -148,16 +150,26 @@ class Problem:
         x_scaling: ArrayLike | None = None,
         g_scaling: ArrayLike | None = None,
     ) -> None:
-        """Accept cyipopt's scaling factors. The solver scales by itself, so only a sign counts.
+        """Set the factors that the option `nlp_scaling_method` = `"user-scaling"` applies.
 
         Parameters
         ----------
         obj_scaling : float, default 1.0
-            A negative one maximizes, if the option `nlp_scaling_method` is `"user-scaling"`.
+            The factor of the objective. A negative one maximizes.
         x_scaling, g_scaling : array_like, optional
-            They are not used.
+            The factors of the variables and of the constraints. By default they are 1.
+
+        Raises
+        ------
+        LargeoptError
+            If an array has the wrong length, or is not finite.
         """
-        self.__callbacks.objective_scale = obj_scaling
+        m, n = self.__callbacks.shape
+        self.__scaling_factors = np.r_[
+            _checked_vector("x_scaling", x_scaling, n, absent=1.0),
+            _checked_vector("g_scaling", g_scaling, m, absent=1.0),
+            obj_scaling,
+        ]
 
     def close(self) -> None:
         """Do nothing, since there is no memory to free."""
@@ -194,18 +206,14 @@ class Problem:
         """
         options = dict(self.__options)
         callbacks = self.__callbacks
-        scale = parse_option("obj_scaling_factor", options.pop("obj_scaling_factor", 1.0), float)
-        if text(options.pop("nlp_scaling_method", "")) == "user-scaling":
-            scale *= callbacks.objective_scale
         m, n = callbacks.shape
         x0 = arrays.spread("x", arrays.finite_array("x", np.ravel(x)), n, "variables")
-        problem = NonlinearProgram(
-            x0=x0, **callbacks.as_keywords(), **self.__bounds, maximize=scale < 0
-        )
+        program = NonlinearProgram(x0=x0, **callbacks.as_keywords(), **self.__bounds)
+        problem = _ipopt.scaled(options, altered(program, scaling_factors=self.__scaling_factors))
 
         # Ipopt's Lagrangian is f + lagrange'g - zl'x + zu'x, and largeopt's is f - y'g - z'x.
-        y = -_checked_duals("lagrange", lagrange, m)
-        z = _checked_duals("zl", zl, n) - _checked_duals("zu", zu, n)
+        y = -_checked_vector("lagrange", lagrange, m)
+        z = _checked_vector("zl", zl, n) - _checked_vector("zu", zu, n)
         has_bound_duals = np.size(zl) + np.size(zu) > 0
         start = _ipopt.warm_start(options, problem, y, z if has_bound_duals else None)
         result = solve(
@@ -217,7 +225,7 @@ class Problem:
         at_lower, at_upper = _ipopt.split_bound_duals(problem, result.z)
         return result.x, {
             "x": result.x,
-            "g": problem.functions.rows(result.x),
+            "g": program.functions.rows(result.x),
             "obj_val": result.objective,
             "mult_g": -result.y,
             "mult_x_L": at_lower,
@@ -236,8 +244,7 @@ def _checked_bounds(
     return np.where(np.abs(side) >= _INFINITE_BOUND, np.copysign(np.inf, side), side)
 
 
-def _checked_duals(name: str, value: ArrayLike, size: int) -> Floats:
-    """Return starting multipliers as a vector of length `size`, which is zero if none is given."""
-    return arrays.spread(
-        name, arrays.finite_array(name, value if np.size(value) else 0), size, "needed"
-    )
+def _checked_vector(name: str, value: ArrayLike | None, size: int, absent: float = 0.0) -> Floats:
+    """Return multipliers or factors as a vector of length `size`, or `absent` if none is given."""
+    given = value if value is not None and np.size(value) else absent
+    return arrays.spread(name, arrays.finite_array(name, given), size, "needed")

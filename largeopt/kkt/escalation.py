@@ -6,10 +6,11 @@ pivots, and more of it would help. The residual of the unrefined solution tells 
 The remedies, in the order of their cost, are:
 
 1. If refinement did not stall but took several steps, change the static level for the next matrix.
-   On a convex problem, the balance of `regularization.py` changes instead.
+   On a convex problem, only the balance of `regularization.py` changes.
 2. If it stalled, factorize this matrix again at other levels.
 3. If it still stalls on consecutive matrices, leave the normal equations for the augmented form.
-4. If rounding stalls that too, factorize with threshold pivots, and keep to them while they help.
+4. If that stalls too, factorize with threshold pivots, and keep to them while they help. A convex
+   problem does so only if rounding is the cause.
 """
 
 from contextlib import suppress
@@ -105,7 +106,7 @@ class Escalation:
             refined = matrix.solve(rhs, tolerances)
             if refined.error < best.error:
                 best = refined
-        elif level_change == INCREASE and self._needs_pivoting(matrix):
+        elif (level_change == INCREASE or not matrix.convex) and self._needs_pivoting(matrix):
             best = _try_pivoting(matrix, rhs, tolerances, best)
             self._pivoting.begin_period(has_helped=matrix.factorizer.is_pivoting)
             self._current_matrix_stalled = is_stalled(best)

@@ -127,15 +127,15 @@ class RegularizedMatrix:
 
     def static_diagonal(self) -> Floats:
         """The static regularization of each diagonal entry, with its sign, as a new array."""
-        static, layout = self.regularization.static, self.factorizer.layout
-        if not self.convex:
-            diagonal = static * layout.signs * self._error_scale
-            diagonal[: layout.variable_count] *= self.regularization.variables_factor
-            return diagonal
-        balance, negative = self.regularization.balance, layout.required_negative_eigenvalues
+        regularization, layout = self.regularization, self.factorizer.layout
+        static, balance = regularization.static, regularization.balance
         diagonal = np.empty(layout.signs.size)
-        diagonal[: diagonal.size - negative] = static * balance
-        diagonal[diagonal.size - negative :] = -static / balance
+        diagonal[: layout.variable_count] = static * balance * regularization.variables_factor
+        diagonal[layout.first_row :] = -static / balance
+        border = slice(layout.variable_count, layout.first_row)
+        diagonal[border] = static * layout.signs[border]
+        if not self.convex:
+            diagonal *= self._error_scale
         return diagonal
 
     def solve(self, rhs: Floats, tolerances: Tolerances) -> RefinedSolution:

@@ -30,8 +30,8 @@ class Regularization:
     by `variables_factor`. The next matrix would most likely meet the same pivot, so that fades
     slowly.
 
-    On a convex problem, the static term of the variables is multiplied by `balance`, and that of
-    the rows is divided by it. That is what other units for the objective would do, so it costs no
+    The static term of the variables is multiplied by `balance`, and that of the rows is divided by
+    it. That is what other units for the objective would do, so it costs no
     stability.
     """
 

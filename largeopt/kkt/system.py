@@ -185,11 +185,11 @@ class KKTSystem:
             # each predicts the next.
             self._last_refinement_steps = refined.steps
             matrix.accuracy.record(refined, rhs_norm, requested=tolerances, used=attainable)
-            first = refined.first_residual
-            self._regularization.rebalance(
-                dual_error=norm_max(first[: layout.first_row]),
-                primal_error=norm_max(first[layout.first_row :]),
-            )
+        first = refined.first_residual
+        self._regularization.rebalance(
+            dual_error=norm_max(first[: layout.first_row]),
+            primal_error=norm_max(first[layout.first_row :]),
+        )
         return layout.without_border(refined.solution)
 
     def _solve_with_positive_curvature(

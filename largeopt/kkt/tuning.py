@@ -57,7 +57,7 @@ class StaticRegularizationTuning:
     max_for_variables: float = 1e-4
     variables_fading: float = 0.9
 
-    # On a convex problem the balance changes once an unrefined residual exceeds this share of its
+    # The balance changes once an unrefined residual exceeds this share of its
     # tolerance. It changes by this power of the ratio of the two residuals, which would make them
     # equal if the steps stayed as they are.
     min_error_to_rebalance: float = 0.3

@@ -117,6 +117,9 @@ class Task:
     # Whether the problem has second derivatives. If not, a method must approximate them.
     has_hessian: bool = True
 
+    # Whether the problem is known to be convex, so that no stationary point is a saddle.
+    is_convex: bool = False
+
     # The state from a checkpoint, for an algorithm that `resumes`.
     resume: Snapshot | None = None
 
@@ -176,6 +179,10 @@ class Algorithm(Generic[Settings]):
 
     # Whether, from a warm start, the driver first tries the steps of `active_set.py`.
     tries_active_set: bool = False
+
+    # Whether the method's steps go downhill. If it returns to what seems a saddle point from beside
+    # it, that is then a minimum, whose multipliers are not unique.
+    descends: bool = False
 
     # Whether the method can continue from its own snapshot. If not, a checkpoint can only give
     # it a warm start.

@@ -30,8 +30,12 @@ START_MARGIN = INTERIOR_POINT_TUNING.start.bound_push
 register(
     AugmentedLagrangian,
     Algorithm(
-        multiplier_method_iterates, start_margin=START_MARGIN, resumes=True, takes_blocks=True
+        multiplier_method_iterates,
+        start_margin=START_MARGIN,
+        descends=True,
+        resumes=True,
+        takes_blocks=True,
     ),
 )
-register(Penalty, Algorithm(penalty_method_iterates, start_margin=START_MARGIN))
-register(Barrier, Algorithm(barrier_method_iterates, start_margin=START_MARGIN))
+register(Penalty, Algorithm(penalty_method_iterates, start_margin=START_MARGIN, descends=True))
+register(Barrier, Algorithm(barrier_method_iterates, start_margin=START_MARGIN, descends=True))

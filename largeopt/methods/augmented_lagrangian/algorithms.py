@@ -34,6 +34,7 @@ from largeopt.methods.augmented_lagrangian.subproblem import Subproblem, TermLay
 from largeopt.methods.augmented_lagrangian.tuning import TUNING
 from largeopt.methods.base import Iterate, Stop, Task, iterates_of, iterates_without_variables
 from largeopt.methods.common.quasi_newton import MEMORY, LimitedMemoryBFGS
+from largeopt.methods.common.saddle_check import with_saddle_test
 from largeopt.runtime.archive import vector
 from largeopt.runtime.jit import Floats
 from largeopt.transforms.scaling import without_objective
@@ -89,7 +90,8 @@ def _iterates(
     if task.problem.shape[1] == 0:
         return iterates_without_variables(task)
     solver = INNER_SOLVERS[inner](subproblem, task)
-    return outer_loop.iterates(subproblem, solver, rule, method.inner_tol, task.tol)
+    iterates = outer_loop.iterates(subproblem, solver, rule, method.inner_tol, task.tol)
+    return (with_saddle_test(task, each) for each in iterates)
 
 
 def _iterates_without_multipliers(

@@ -118,6 +118,12 @@ class Tuning:
     # A point is a saddle only if its negative curvature exceeds this share of the Hessian's
     # largest entry, or of 1 if that is more. Less may come from the inexactness of the point.
     saddle_curvature_tolerance: float = 1e-3
+    # Without a Hessian, at most this many gradients are evaluated, each this far from the point.
+    # The step is long enough for gradients that are finite differences themselves.
+    saddle_probes: int = 10
+    saddle_probe_step: float = 1e-4
+    # A new direction is only noise if it is less than this share of the product that gave it.
+    saddle_min_direction_share: float = 1e-4
 
     filter: FilterTuning = field(default_factory=FilterTuning)
     line_search: LineSearchTuning = field(default_factory=LineSearchTuning)

@@ -25,6 +25,7 @@ register(
     Algorithm(
         iterates,
         tries_active_set=True,
+        descends=True,
         resumes=True,
         takes_blocks=True,
         start_margin=TUNING.start.bound_push,

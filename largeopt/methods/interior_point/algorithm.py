@@ -14,9 +14,13 @@ from largeopt.core.problem import Problem, altered
 from largeopt.kkt.system import KKTSystem
 from largeopt.methods.base import Iterate, Snapshot, Task, iterates_without_variables
 from largeopt.methods.common.quasi_newton import LimitedMemoryBFGS
+from largeopt.methods.common.saddle_check import with_saddle_test
 from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
 from largeopt.methods.interior_point.iteration import FilterIteration
-from largeopt.methods.interior_point.multipliers import MultiplierReset
+from largeopt.methods.interior_point.multipliers import (
+    MultiplierReset,
+    with_refitted_bound_multipliers,
+)
 from largeopt.methods.interior_point.relaxation import RelaxedProblem
 from largeopt.methods.interior_point.restoration import FeasibilityRestoration
 from largeopt.methods.interior_point.saddles import SaddleEscape
@@ -35,6 +39,8 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
         yield from iterates_without_variables(task)
 
     # A-1: Initialize.
+    if method.hessian == "limited-memory":
+        task = replace(task, has_hessian=False)
     problem = RelaxedProblem(_with_hessian(method, task))
     iteration = _initialize(method, task, problem)
     restoration = FeasibilityRestoration(iteration, task)
@@ -42,11 +48,15 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
     multiplier_reset = MultiplierReset(iteration, task.tol)
 
     while True:
-        saddle_escape.escape_if_at_saddle()
+        if task.has_hessian:
+            saddle_escape.escape_if_at_saddle()
+        else:
+            iteration.state = with_refitted_bound_multipliers(problem, iteration.state)
         multiplier_reset.reset_if_inflated()
 
         # A-2: Check for convergence. The caller does that, on the user's own problem.
-        yield replace(iteration.report(), snapshot=partial(_snapshot, iteration, problem))
+        iterate = replace(iteration.report(), snapshot=partial(_snapshot, iteration, problem))
+        yield iterate if task.has_hessian else with_saddle_test(task, iterate)
         iteration.stop_if_diverged_or_stalled()
 
         # A-3 to A-8: Update mu, compute the Newton direction, search along it, and move.
@@ -59,9 +69,9 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
 
 
 def _with_hessian(method: InteriorPoint, task: Task) -> Problem:
-    """The task's problem, with a quasi-Newton Hessian if that is asked for or needed."""
+    """The task's problem, with a quasi-Newton Hessian if it has no other."""
     problem = task.problem
-    if task.has_hessian and method.hessian != "limited-memory":
+    if task.has_hessian:
         return problem
     functions = LimitedMemoryBFGS(problem.functions, problem.shape[1], method.memory)
     return altered(problem, functions=functions)

@@ -37,6 +37,23 @@ def with_row_multipliers(problem: BarrierProblem, state: State, y: Floats) -> St
     )
 
 
+def with_refitted_bound_multipliers(problem: BarrierProblem, state: State) -> State:
+    """Let the multiplier of each active bound take up the dual residual of its variable.
+
+    A quasi-Newton step predicts the new gradient poorly, and never learns the curvature in
+    variables that their bounds hold still. Their residuals would stay long after x has converged.
+    """
+    bounds, t, z = problem.bounds, state.point.t, state.point.z
+    refitted = z + bounds.sign * state.residuals.dual[bounds.index]
+    ratio = TUNING.multiplier_reset.max_refit_ratio
+    fits = (t < z) & (z / ratio < refitted) & (refitted < ratio * z)
+    if not fits.any():
+        return state
+    return problem.assemble_state(
+        state.evaluation, state.gradient, state.jacobian, state.point.y, np.where(fits, refitted, z)
+    )
+
+
 class MultiplierReset:
     """Replaces inflated multipliers at a feasible point by small ones that fit as well.
 

@@ -216,6 +216,8 @@ class MultiplierResetTuning:
     # The estimates must fit as well as the multipliers that they replace, so they are computed
     # to this high relative accuracy.
     accuracy: float = 1e-12
+    # A bound's multiplier is refitted only within this factor, so that t z stays near mu.
+    max_refit_ratio: float = 3.0
 
 
 @dataclass(frozen=True)
