@@ -94,7 +94,7 @@ def test_it_ends_the_analysis_between_two_blocks(monkeypatch):
     assert len(analyzed) == 3
 
 
-def test_a_rescue_that_is_cut_short_leaves_no_verdict(monkeypatch):
+def test_a_probe_that_is_cut_short_leaves_no_verdict(monkeypatch):
     model = lo.Model()
     x = model.variables(2)  # the start is a saddle of the violation
     model.minimize((x**2).sum() + (x**4).sum())
@@ -102,7 +102,7 @@ def test_a_rescue_that_is_cut_short_leaves_no_verdict(monkeypatch):
     ticks = count()
     monkeypatch.setattr(clock, "perf_counter", lambda: next(ticks))
     whole = lo.solve(model)
-    assert (whole.status, whole.method) == ("optimal", "augmented-lagrangian")
+    assert whole.status == "optimal"
     for limit in range(whole.iterations):
         assert lo.solve(model, max_iter=limit).status == "iteration_limit"
     for limit in np.linspace(0, whole.timings["total"], 20).tolist():

@@ -71,7 +71,7 @@ def warm_up() -> None:
     model.minimize(np.exp(x.mean()) + np.cos(x).sum())
     model.constrain(x @ x <= 1.0)
     # These rows are so nearly dependent that the static regularization has to be refined away.
-    model.constrain(x[0] + np.array([1.0, 1.0001]) * x[1] == 0.1)
+    model.constrain(x[0] + np.array([1.0, 1.00001]) * x[1] == 0.1)
     lo.solve(model, warm_start=lo.solve(model))
 
     _factorize_grids()

@@ -184,6 +184,8 @@ def _search_levels(
         try:
             negative_eigenvalues = matrix.factorize_once()
         except LinAlgError:
+            if level_change == INCREASE:
+                continue  # A zero pivot is one more sign of rounding.
             break
         if matrix.accepts_inertia(negative_eigenvalues):
             refined = matrix.solve(rhs, tolerances)

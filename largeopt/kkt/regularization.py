@@ -48,7 +48,7 @@ class Regularization:
     def restore(self, last_primal: float, static_level: int, variables_factor: float) -> None:
         """Take up the state that an earlier run had between two matrices."""
         self.primal = 0.0
-        self.variables_factor = max(1.0, variables_factor)
+        self.variables_factor = variables_factor
         self.static_level = static_level
         self.relative = TUNING.static.min_relative
         self._earlier_primal = last_primal

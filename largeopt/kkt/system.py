@@ -98,7 +98,7 @@ class KKTSystem:
             self._regularization.last_nonzero_primal,
             self._regularization.static_level,
             self._escalation.next_level_change,
-            self._regularization.variables_factor,
+            self._regularization.variables_factor - 1,
             self._regularization.holds_primal,
         ]
 
@@ -107,15 +107,11 @@ class KKTSystem:
         last_primal: float,
         static_level: float,
         next_level_change: float,
-        variables_factor: float = 1.0,
+        variables_excess: float = 0.0,
         holds_primal: float = 0.0,
     ) -> None:
-        """Continue from a `snapshot`.
-
-        An older checkpoint may lack its last numbers, or hold 0 or 1
-        for the factor.
-        """
-        self._regularization.restore(last_primal, int(static_level), variables_factor)
+        """Continue from a `snapshot`. An older checkpoint may lack its last numbers."""
+        self._regularization.restore(last_primal, int(static_level), 1 + variables_excess)
         self._regularization.holds_primal = bool(holds_primal)
         self._escalation.next_level_change = int(next_level_change)
 
@@ -185,11 +181,12 @@ class KKTSystem:
             # each predicts the next.
             self._last_refinement_steps = refined.steps
             matrix.accuracy.record(refined, rhs_norm, requested=tolerances, used=attainable)
-        first = refined.first_residual
-        self._regularization.rebalance(
-            dual_error=norm_max(first[: layout.first_row]),
-            primal_error=norm_max(first[layout.first_row :]),
-        )
+        if not self._any_inertia:  # Those callers ask for more accuracy than any balance gives.
+            first = refined.first_residual
+            self._regularization.rebalance(
+                dual_error=norm_max(first[: layout.first_row]),
+                primal_error=norm_max(first[layout.first_row :]),
+            )
         return layout.without_border(refined.solution)
 
     def _solve_with_positive_curvature(

@@ -34,7 +34,7 @@ def test_json_keeps_every_field_of_format_1(tmp_path):
 
 
 def test_json_stays_valid_when_numbers_are_not(file_with, tmp_path):
-    text = (SMALL / "step-leaves-domain.nl").read_text().replace("0 9\n", "0 -9\n")
+    text = (SMALL / "step-leaves-domain.nl").read_text().replace("b\n3\n", "b\n1 -9\n")
     assert run("solve", file_with("a.nl", text), "--json", tmp_path / "a.json").exit_code == 1
     written = json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
     assert (written["status"], written["objective"]) == ("evaluation_error", None)

@@ -25,6 +25,8 @@ def objective_of(expression):
 
 SEGMENTS = [
     ("S", 4, 1, "scale"), (None, 0, 2.0),
+    ("S", 4, 1, "scaling_factor"), (None, 1, 0.5),
+    ("S", 1, 1, "scaling_factor"), (None, 0, 8),
     ("V", 2, 1, 0), (None, 0, 3.0), ("o", 5), ("v", 1), ("n", 2.0),
     ("C", 0), ("o", 54), (None, 3), ("v", 2), ("s", 1), ("l", -1),
     ("O", 0, 1), ("o", 43), ("v", 2),
@@ -66,6 +68,7 @@ def test_every_segment(file_with, content):
     file_with("a.row", "cap\ngain\n")
     problem = lo.read(file_with("a.nl", content))
     assert (problem.x0.tolist(), problem.y0.tolist(), problem.maximize) == ([0, 1.5], [0.25], True)
+    np.testing.assert_array_equal(problem.scaling_factors, [np.nan, 0.5, 8, np.nan])
     result = lo.solve(problem)
     assert result.status == "optimal" and result.objective == pytest.approx(math.log(7) + 1)
     assert (result.value("a"), result.value("b"), result.dual("cap")) == pytest.approx(
@@ -135,12 +138,12 @@ def test_no_objective(file_with):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("o43", "o64", "line 25: the operator a piecewise linear term is not supported"),
-        ("o43", "o99", "line 25: the operator o99"),
-        ("o43\nv2", "o43\nv3", "line 26: an index or a count is out of range"),
-        ("v1\nn2.0", "v2\nn2.0", "line 16: an index"),
-        ("n2.0", "n2,0", "line 17: 'n2,0' is not understood"),
-        ("1 7.0", "5 1 2", "line 32: complementarity"),
+        ("o43", "o64", "line 29: the operator a piecewise linear term is not supported"),
+        ("o43", "o99", "line 29: the operator o99"),
+        ("o43\nv2", "o43\nv3", "line 30: an index or a count is out of range"),
+        ("v1\nn2.0", "v2\nn2.0", "line 20: an index"),
+        ("n2.0", "n2,0", "line 21: 'n2,0' is not understood"),
+        ("1 7.0", "5 1 2", "line 36: complementarity"),
         (" 0 1\t", " 0 1 1 0\t", "line 3: complementarity"),
         (" 0 0 1 1", " 0 2 1 1", "line 6: imported functions"),
         (" 2 1 1 0 0", " 2 1 1 0 0 1", "line 2: logical constraints"),

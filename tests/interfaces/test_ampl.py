@@ -43,7 +43,7 @@ def test_the_sol_file(tmp_path):
         (hs71(), ["max_cpu_time", "0"], "", 401),
         (stated(lambda x: x[0], [1.0], lambda x: [x @ x <= -1]), [], "", 200),
         (stated(lambda x: x[0], [1.0]), [], "", 300),
-        (stated(lambda x: np.log(x[0]), [-1.0]), [], "", 501),
+        (stated(lambda x: np.log(x[0]), [-1.0], upper=-1), [], "", 501),
     ],
 )
 def test_options_and_result_codes(tmp_path, model, words, variable, code):
@@ -103,3 +103,20 @@ def test_importing_largeopt_loads_no_optional_package():
     names = "'pyomo', 'cvxpy', 'matplotlib', 'rich', 'dask', 'scipy.optimize'"
     code = f"import sys, largeopt.cli; print([m for m in ({names}) if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("method", "violation"), [("user-scaling", 0.3), ("none", 3000), ("gradient-based", 75)]
+)
+def test_the_scaling_method_decides_whether_pyomos_factors_count(pyo, capfd, method, violation):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=2)
+    model.balance = pyo.Constraint(expr=1000 * model.x**2 == 1000)
+    model.cost = pyo.Objective(expr=model.x)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for component, factor in ((model.balance, 1e-4), (model.x, 10), (model.cost, 2)):
+        model.scaling_factor[component] = factor
+    solver = pyo.SolverFactory("asl:largeopt")
+    solver.solve(model, options={"nlp_scaling_method": method}, tee=True)
+    first = next(line for line in capfd.readouterr().out.splitlines() if line.startswith("    0 "))
+    assert model.x.value == pytest.approx(1) and float(first.split()[2]) == violation

@@ -8,8 +8,9 @@ from largeopt.kkt.factorizer import Resources
 from largeopt.kkt.form import Form
 from largeopt.kkt.planning import Request, cheapest_plan
 from largeopt.kkt.refinement import Equations
+from largeopt.kkt.shift import convexifying_shift
 from largeopt.kkt.system import KKTSystem
-from largeopt.linalg.sparse import Pattern
+from largeopt.linalg.sparse import Matrix, Pattern
 from largeopt.runtime.clock import Clock
 
 
@@ -108,10 +109,16 @@ def test_a_long_step_along_a_nearly_flat_direction(backend, seed):
 
 def test_a_snapshot_has_the_order_that_checkpoints_store():
     kkt = KKTSystem(resources(), convex=False)
-    kkt.restore(last_primal=1e-5, static_level=2.0, next_level_change=-1.0, primal_persists=1.0)
-    assert kkt.snapshot() == [1e-5, 2, -1, 1]
+    kkt.restore(
+        last_primal=1e-5,
+        static_level=2.0,
+        next_level_change=-1.0,
+        variables_excess=30.0,
+        holds_primal=1.0,
+    )
+    assert kkt.snapshot() == [1e-5, 2, -1, 30, 1]
     kkt.restore(1e-3, -2.0, 1.0)
-    assert kkt.snapshot() == [1e-3, -2, 1, 0]
+    assert kkt.snapshot() == [1e-3, -2, 1, 0, 0]
 
 
 def test_a_dense_column_does_not_fill_the_matrix():
@@ -191,3 +198,17 @@ def test_long_columns_are_kept_without_forming_the_normal_equations(monkeypatch)
     monkeypatch.setattr("largeopt.kkt.form.NormalMatrix", None)
     plan = cheapest_plan(Request(Pattern.empty(400, 400), J, True, None, 1), Clock())
     assert plan.form.name == "augmented" and plan.ordering.nonzeros < 200_000
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_shift_by_curvature_makes_any_hessian_convex(seed):
+    random = np.random.default_rng(seed)
+    upper = np.triu(random.normal(size=(8, 8)) * 10 ** random.uniform(-4, 4, (8, 8)))
+    upper[:, 0] = upper[0] = 0.0
+    sigma = 10 ** random.uniform(-8, 8, 8) * random.integers(0, 2, 8)
+    rows, columns = np.nonzero(upper)
+    shift = convexifying_shift(
+        Matrix.of_entries((8, 8), rows, columns, upper[rows, columns]), sigma
+    )
+    np.linalg.cholesky(upper + np.triu(upper, 1).T + np.diag(sigma + shift))
+    assert shift[0] == shift.min() > 0

@@ -206,29 +206,6 @@ def test_the_history_and_the_log_show_the_subproblems(capsys):
     assert "penalty" in capsys.readouterr().out
 
 
-def stalling():
-    """Wächter and Biegler's example, which leads line-search methods to an infeasible point."""
-
-    def rows(x):
-        return x[0] ** 2 - x[1] == 1, x[0] - x[2] == 0.5
-
-    return stated(lambda x: x[0], [-2, 3, 1], rows, lower=[-np.inf, 0, 0])
-
-
-def test_auto_rescues_what_a_named_method_gives_up(capsys):
-    named = lo.solve(stalling(), "interior-point")
-    assert named.status == "infeasible" and named.method == "interior-point"
-    result = lo.solve(stalling(), verbose=True)
-    assert_optimal(result, [1, 0, 0.5])
-    assert result.method == "augmented-lagrangian" and "takes over" in capsys.readouterr().out
-
-
-def test_the_rescue_shares_the_iteration_limit():
-    limit = lo.solve(stalling(), "interior-point").iterations + 2
-    result = lo.solve(stalling(), max_iter=limit)
-    assert result.iterations == limit and result.history[-1].method == "augmented-lagrangian"
-
-
 @pytest.mark.parametrize(
     ("kind", "settings", "message"),
     [

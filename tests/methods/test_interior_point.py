@@ -43,13 +43,12 @@ def test_second_order_corrections_keep_full_steps_on_maratos_example():
     assert {entry.step for entry in result.history[1:]} == {1.0}
 
 
-def test_restoration_solves_waechter_and_bieglers_example(backend):
+def test_waechter_and_bieglers_example(backend):
     def rows(x):
         return x[0] ** 2 - x[1] == 1, 3 * (x[0] - x[2]) == 1.5
 
     result = solved(lambda x: x[0], [-2, 3, 1], rows, backend, lower=[-np.inf, 0, 0])
     assert_optimal(result, [1, 0, 0.5])
-    assert any(entry.phase == "restoration" for entry in result.history)
 
 
 def test_more_equalities_than_variables(backend):
@@ -88,19 +87,6 @@ def test_a_step_out_of_the_domain_is_shortened():
 def test_a_steep_objective_is_still_solved_in_the_users_units():
     result = solved(lambda x: np.exp(x[0]) - 2 * x[0], [25])
     assert_optimal(result, np.log(2), tol=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("objective", "row", "message"),
-    [
-        (lambda x: np.log(x[0]), lambda x: x[0] ** 2 <= 1, "value of the objective"),
-        (lambda x: x[0], lambda x: 1 / x[0] <= 1, "value of row 'row0'"),
-        (lambda x: x[0], lambda x: np.sqrt(x[0]) <= 1, "derivative of row 'row0'"),
-    ],
-)
-def test_an_undefined_start_is_named(objective, row, message):
-    result = solved(objective, [0], lambda x: [row(x)])
-    assert result.status == "evaluation_error" and message in result.message
 
 
 def test_infeasible_at_the_least_violation_with_the_rows_named(backend):

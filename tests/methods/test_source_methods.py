@@ -141,9 +141,9 @@ def test_a_maximum_is_not_reported_as_optimal(variant):
 
 
 @pytest.mark.parametrize("method", GLOBALLY_CONVERGENT)
-def test_a_start_at_a_maximum_is_not_reported_as_optimal(method):
+def test_a_start_at_a_maximum_is_left(method):
     result = lo.solve(stated(lambda x: -x @ x, [0.0, 0.0], lower=-2, upper=2), method)
-    assert result.status == "numerical_error" and "stationary" in result.message
+    assert_optimal(result, [2, 2])
 
 
 def test_the_first_order_iteration_contracts_as_its_eigenvalues_say():

@@ -50,7 +50,7 @@ class NewtonSolver:
         self._tol = task.tol
         self._successive_tiny_steps = 0
 
-        kkt = KKTSystem(task.resources, convex=False, shifts_by_curvature=True)
+        kkt = KKTSystem(task.resources, convex=False)
         barrier = BarrierParameter(
             INTERIOR_POINT_TUNING.barrier.initial_mu,
             adaptive=True,
