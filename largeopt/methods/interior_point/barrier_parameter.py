@@ -109,7 +109,7 @@ class BarrierParameter:
         centering = min(max(centering, tuning.min_centering), 1.0)
         mu = centering * state.mean_product
         if len(self._recent_errors) <= self.opening_steps:
-            mu = max(mu, min(self.mu, tuning.initial_mu))
+            mu = max(mu, min(self.mu, tuning.initial_mu, state.row_error))
         self._set_within_limits(state, mu)
         return min(primal_length, dual_length)
 

@@ -36,7 +36,7 @@ class BarrierTuning:
     required_error_ratio: float = 0.9999
     # Probing trusts the linearized rows, which are at their worst at a cold start. With the small
     # mu that it chooses there, one step can land in a corner of the bounds from which no path leads
-    # out. So mu is held for this many steps.
+    # out. So for this many steps mu falls no lower than the rows' violation.
     opening_steps: int = 2
     # When free mode ends, mu is fixed at this share of the mean complementarity product.
     monotone_start_share: float = 0.8
