@@ -29,7 +29,7 @@ class NewtonSystem:
 
     `curvature` holds, for each entry of v, the second derivative of any separable terms that the
     objective has beyond `hessian`. With `inverse_penalties`, the primal equations are relaxed to
-    `c(x) - s + softness * y = 0`, as for a quadratic penalty with the parameter `1 / softness`.
+    `c(x) - s + inverse_penalties * y = 0`, as for a quadratic penalty.
     """
 
     def __init__(

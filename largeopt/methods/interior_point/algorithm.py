@@ -1,7 +1,7 @@
 """The main loop: Algorithm A of Wächter and Biegler (2006), whose step numbers the comments use.
 
-Two safeguards are not in the paper, and run before each test for convergence: the escape from
-saddle points, and the reset of multipliers that dependent rows have inflated.
+The rows are relaxed as `relaxation.py` describes. Before each test for convergence, the method
+also escapes from saddle points and mends its multipliers, which the paper does not.
 """
 
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from largeopt.core.problem import Problem, altered
+from largeopt.core.result import Status
 from largeopt.kkt.system import KKTSystem
-from largeopt.methods.base import Iterate, Snapshot, Task, iterates_without_variables
+from largeopt.methods.base import Iterate, Snapshot, Stop, Task, iterates_without_variables
 from largeopt.methods.common.quasi_newton import LimitedMemoryBFGS
 from largeopt.methods.common.saddle_check import with_saddle_test
 from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
@@ -57,7 +58,11 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
         # A-2: Check for convergence. The caller does that, on the user's own problem.
         iterate = replace(iteration.report(), snapshot=partial(_snapshot, iteration, problem))
         yield iterate if task.has_hessian else with_saddle_test(task, iterate)
-        iteration.stop_if_diverged_or_stalled()
+        if iteration.has_diverged:
+            point = problem.bounds.to_point(iteration.state.point)
+            raise Stop(Status.UNBOUNDED, "the iterates diverge", point)
+        if iteration.is_stalled:
+            raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")
 
         # A-3 to A-8: Update mu, compute the Newton direction, search along it, and move.
         moved = not iteration.makes_slow_progress and iteration.advance()

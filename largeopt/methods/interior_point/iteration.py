@@ -8,11 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from largeopt.core.result import Status
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem
 from largeopt.linalg.vectors import norm_max
-from largeopt.methods.base import DIVERGED, Iterate, Snapshot, Stop
+from largeopt.methods.base import DIVERGED, Iterate, Snapshot
 from largeopt.methods.common.evaluation import with_nonfinite_zeroed
 from largeopt.methods.common.newton_system import NewtonSystem
 from largeopt.methods.common.primal_dual import PrimalDual
@@ -119,13 +118,11 @@ class FilterIteration:
         """Whether the steps have long changed neither the functions' values nor the error."""
         return self._safeguards.stalls.is_stalled
 
-    def stop_if_diverged_or_stalled(self) -> None:
-        """Raise `Stop` if further steps are of no use."""
-        point, bounds = self.state.point, self.problem.bounds
-        if norm_max(point.v[: bounds.n]) > DIVERGED and not self._safeguards.watchdog.is_active:
-            raise Stop(Status.UNBOUNDED, "the iterates diverge", bounds.to_point(point))
-        if self.is_stalled:
-            raise Stop(Status.NUMERICAL_ERROR, "the iteration makes no more progress")
+    @property
+    def has_diverged(self) -> bool:
+        """Whether the variables have grown beyond any use, at a point that is not tentative."""
+        x = self.state.point.v[: self.problem.bounds.n]
+        return norm_max(x) > DIVERGED and not self._safeguards.watchdog.is_active
 
     def report(self) -> Iterate:
         """Describe the current point for the caller of the method."""

@@ -74,7 +74,9 @@ class FeasibilityRestoration:
                     return
                 raise self._infeasible(inner, "the violation cannot be lessened")
             yield self._report(inner, trial)
-            inner.stop_if_diverged_or_stalled()
+            if inner.has_diverged:
+                point = self._problem.reported_point(inner.state.point)
+                raise Stop(Status.UNBOUNDED, "the iterates diverge", point)
             self._update_proximity_term(inner)
 
     def _new_iteration(self, start: State) -> FilterIteration:
