@@ -23,8 +23,6 @@ class Breakdown(Exception):
 class Regularization:
     """The current values of the three terms.
 
-    With `holds_primal`, the next matrix starts with the same delta_w, and not with zero.
-
     A variable without curvature or bounds has only the static term for a pivot. Two of them in one
     row can cancel to an exact zero. On a nonconvex problem, the variables' term is then multiplied
     by `variables_factor`. The next matrix would most likely meet the same pivot, so that fades
@@ -38,7 +36,6 @@ class Regularization:
     def __init__(self) -> None:
         self.primal = 0.0
         self.variables_factor = 1.0
-        self.holds_primal = False
         self.static_level = 0
         self.balance = self._next_balance = 1.0
         self.relative = TUNING.static.min_relative
@@ -66,8 +63,7 @@ class Regularization:
     def begin_matrix(self) -> None:
         """Set the values with which a new matrix is tried first."""
         self._earlier_primal = self.last_nonzero_primal
-        self.primal = self._earlier_primal if self.holds_primal else 0.0
-        self.holds_primal = False
+        self.primal = 0.0
         self.variables_factor = max(1.0, TUNING.static.variables_fading * self.variables_factor)
         self.balance = self._next_balance
         decreased = self.relative * TUNING.static.relative_decrease_factor

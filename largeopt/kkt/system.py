@@ -73,10 +73,6 @@ class KKTSystem:
         assert self._matrix is not None, "factorize must come first"
         return self._regularization.primal * self._matrix.shift_shape
 
-    def hold_primal_regularization(self) -> None:
-        """Start the next matrix with the present delta_w, instead of trying less."""
-        self._regularization.holds_primal = bool(self._regularization.primal)
-
     @property
     def steps_per_factorization(self) -> float:
         """How many more Newton steps with the same factors cost as much as one factorization.
@@ -99,7 +95,6 @@ class KKTSystem:
             self._regularization.static_level,
             self._escalation.next_level_change,
             self._regularization.variables_factor - 1,
-            self._regularization.holds_primal,
         ]
 
     def restore(
@@ -108,11 +103,9 @@ class KKTSystem:
         static_level: float,
         next_level_change: float,
         variables_excess: float = 0.0,
-        holds_primal: float = 0.0,
     ) -> None:
-        """Continue from a `snapshot`. An older checkpoint may lack its last numbers."""
+        """Continue from a `snapshot`. An older checkpoint may lack the last number."""
         self._regularization.restore(last_primal, int(static_level), 1 + variables_excess)
-        self._regularization.holds_primal = bool(holds_primal)
         self._escalation.next_level_change = int(next_level_change)
 
     def factorize(

@@ -86,8 +86,6 @@ class FilterIteration:
         self._safeguards.record(self.state, step)
         self.state = step.state
         self.last_step = step
-        if 0 < step.length < TUNING.direction.short_shifted_step:
-            self.kkt.hold_primal_regularization()
 
     def factorize(self) -> NewtonSystem:
         """Linearize the primal-dual equations at the current point, and factorize them."""

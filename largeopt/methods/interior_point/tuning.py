@@ -80,9 +80,6 @@ class DirectionTuning:
     # Mehrotra's corrector is used only if its step to the boundary is at least this share of the
     # probing step's. A corrector that shortens the step does more harm than good.
     min_corrector_step_share: float = 0.9
-    # After a shorter step than this, the Hessian's shift is not lowered. As with a trust region,
-    # less of it would give a still longer direction, of which still less could be used.
-    short_shifted_step: float = 0.3
 
 
 @dataclass(frozen=True)
