@@ -114,7 +114,6 @@ def test_a_snapshot_has_the_order_that_checkpoints_store():
         static_level=2.0,
         next_level_change=-1.0,
         variables_excess=30.0,
-        holds_primal=1.0,
     )
     assert kkt.snapshot() == [1e-5, 2, -1, 30, 1]
     kkt.restore(1e-3, -2.0, 1.0)
