@@ -101,12 +101,17 @@ class BarrierParameter:
         primal_length = min(1.0, step_to_boundary(t, affine.t)[0])
         dual_length = min(1.0, step_to_boundary(z, affine.z)[0])
         affine_gap = gap_after(t, affine.t, primal_length, z, affine.z, dual_length)
-        centering = (affine_gap / dot(t, z)) ** 3
+        gap = dot(t, z)
+        centering = (affine_gap / gap) ** 3
         if is_regularized:
             # A regularized Hessian shortens the direction, so that it meets no bound and promises
             # too much. Then mu falls no faster than the monotone rule's linear rate.
             centering = max(centering, tuning.linear_decrease)
         centering = min(max(centering, tuning.min_centering), 1.0)
+        # Near a solution the objective can fall by no more than the gap t'z. If the direction
+        # promises more, then mu has fallen too early, and the steps would crawl along the bounds.
+        promised = -dot(state.gradient, affine.v[: state.gradient.size])
+        centering = max(centering, min(promised / gap - 1, tuning.max_centering))
         mu = centering * state.mean_product
         if len(self._recent_errors) <= self.opening_steps:
             mu = max(mu, min(self.mu, tuning.initial_mu, state.row_error))

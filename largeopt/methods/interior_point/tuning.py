@@ -43,10 +43,15 @@ class BarrierTuning:
     # Mehrotra's centering parameter is at least this, which limits how far one probing step can
     # take mu below the mean complementarity product.
     min_centering: float = 1e-6
+    # It exceeds 1, up to this, if the probing step promises far more than the duality gap allows.
+    max_centering: float = 10.0
     # A step covers at most the fraction 1 - mu of the distance to a bound, kept in this range
     # (the lower end is tau_min). The upper end stops rounding from putting a point on the bound.
     min_fraction_to_boundary: float = 0.99
     max_fraction_to_boundary: float = 1.0 - 1e-12
+    # If a bound cuts the step short, the fraction is at most that step's length, or this if it is
+    # more. Going closer would gain little, and leave the blocking variable to cut the next step.
+    blocked_fraction_to_boundary: float = 0.9
     # The floor under mu follows the mean contribution of the violated rows to the duality gap.
     # The mean would hide one bad row among many, so this share of the worst row counts too.
     worst_row_share: float = 1e-2
