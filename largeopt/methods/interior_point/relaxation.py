@@ -14,7 +14,7 @@ relaxed, since the functions may not be defined beyond them.
 
 from dataclasses import replace
 
-from largeopt.linalg.vectors import dot
+from largeopt.linalg.vectors import dot, norm_max
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import along
 from largeopt.methods.interior_point.state import BarrierProblem, PrimalEvaluation, State
@@ -32,7 +32,8 @@ class RelaxedProblem(BarrierProblem):
         tuning = TUNING.barrier
         if not (state.point.t.size and state.point.y.size):
             return state
-        return self.with_softness(state, min(tuning.softness_factor * mu, tuning.max_softness))
+        limit = tuning.max_softness / max(1.0, norm_max(state.gradient)) ** 2
+        return self.with_softness(state, min(tuning.softness_factor * mu, limit))
 
     def with_softness(self, state: State, softness: float) -> State:
         """Change the softness, and return the same point with its new primal residual."""

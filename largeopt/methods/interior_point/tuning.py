@@ -62,8 +62,9 @@ class BarrierTuning:
     # in proportion, because large multipliers make small errors hard to reach (s_max).
     multiplier_scaling_threshold: float = 100.0
     # The rows' softness is this multiple of mu, so rows that leave no interior get multipliers of
-    # a few thousand. With more than `max_softness`, a problem whose true multipliers are large
-    # would be drawn far from its feasible set.
+    # a few thousand. A problem whose true multipliers are larger would be drawn far from its
+    # feasible set, and have to come back when mu is too small to guide it. True multipliers grow
+    # with the objective's gradient, so the limit `max_softness` is divided by its square.
     softness_factor: float = 1e-7
     max_softness: float = 1e-9
 
