@@ -32,8 +32,10 @@ class RelaxedProblem(BarrierProblem):
         tuning = TUNING.barrier
         if not (state.point.t.size and state.point.y.size):
             return state
-        limit = tuning.max_softness / max(1.0, norm_max(state.gradient)) ** 2
-        return self.with_softness(state, min(tuning.softness_factor * mu, limit))
+        # In other units of the objective, mu and y change in proportion to its gradient.
+        unit = max(1.0, norm_max(state.gradient))
+        softness = min(tuning.softness_factor * mu / unit, tuning.max_softness) / unit
+        return self.with_softness(state, softness)
 
     def with_softness(self, state: State, softness: float) -> State:
         """Change the softness, and return the same point with its new primal residual."""

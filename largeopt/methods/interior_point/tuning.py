@@ -63,8 +63,8 @@ class BarrierTuning:
     multiplier_scaling_threshold: float = 100.0
     # The rows' softness is this multiple of mu, so rows that leave no interior get multipliers of
     # a few thousand. A problem whose true multipliers are larger would be drawn far from its
-    # feasible set, and have to come back when mu is too small to guide it. True multipliers grow
-    # with the objective's gradient, so the limit `max_softness` is divided by its square.
+    # feasible set, and have to come back when mu is too small to guide it. `max_softness` limits
+    # that. Both numbers hold for an objective whose gradient is at most 1.
     softness_factor: float = 1e-7
     max_softness: float = 1e-9
 
