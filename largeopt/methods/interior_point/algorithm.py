@@ -30,8 +30,9 @@ from largeopt.methods.interior_point.start import initial_state
 from largeopt.methods.interior_point.tuning import TUNING
 from largeopt.runtime.archive import vector
 
-# A checkpoint stores the softness of the rows under this key. An older one may lack it.
-SOFTNESS_KEY = "softness"
+# A checkpoint stores the softness of the rows and the opening mu under these keys. An older one
+# may lack them.
+SOFTNESS_KEY, OPENING_KEY = "softness", "opening_mu"
 
 
 def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
@@ -88,15 +89,17 @@ def _initialize(method: InteriorPoint, task: Task, problem: RelaxedProblem) -> F
     barrier = BarrierParameter(
         method.barrier_start, adaptive=method.barrier == "adaptive", tol=task.tol
     )
-    if task.warm_start is None:
-        barrier.opening_steps = TUNING.barrier.opening_steps
     if task.resume:
         point = problem.bounds.restored(task.resume)
         start = problem.state_at(problem.evaluate(point.v, point.t), point.y, point.z)
         if SOFTNESS_KEY in task.resume:
             start = problem.with_softness(start, float(vector(task.resume, SOFTNESS_KEY, 1)[0]))
+        if OPENING_KEY in task.resume:
+            barrier.opening_mu = float(vector(task.resume, OPENING_KEY, 1)[0])
     else:
         start = initial_state(problem, kkt, barrier, task.warm_start)
+        if task.warm_start is None:
+            barrier.opening_mu = min(TUNING.barrier.initial_mu, start.row_error)
     iteration = FilterIteration(problem, kkt, barrier, start, task.resolution)
     if task.resume:
         iteration.restore(task.resume)
@@ -104,4 +107,7 @@ def _initialize(method: InteriorPoint, task: Task, problem: RelaxedProblem) -> F
 
 
 def _snapshot(iteration: FilterIteration, problem: RelaxedProblem) -> Snapshot:
-    return iteration.snapshot() | {SOFTNESS_KEY: np.array([problem.inverse_penalties])}
+    return iteration.snapshot() | {
+        SOFTNESS_KEY: np.array([problem.inverse_penalties]),
+        OPENING_KEY: np.array([iteration.barrier.opening_mu]),
+    }

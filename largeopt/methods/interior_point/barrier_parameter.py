@@ -26,7 +26,7 @@ class BarrierParameter:
 
     `tol` starts as the caller's tolerance, and is tightened if the caller asks for further
     iterates after it is met. `floor_share` scales `infeasibility_floor`, and 0 turns that off.
-    Free mode does not lower mu in its first `opening_steps`, unless mu is large.
+    Free mode keeps mu above `opening_mu` until the first steps have centred the point there.
     """
 
     def __init__(self, mu: float, *, adaptive: bool, tol: float, floor_share: float = 0.0) -> None:
@@ -34,7 +34,7 @@ class BarrierParameter:
         self.tol = tol
         self.floor_share = floor_share
         self.in_free_mode = adaptive
-        self.opening_steps = 0
+        self.opening_mu = 0.0
         self._is_adaptive = adaptive
         self._requested_tol = tol
         self._recent_errors: deque[float] = deque(maxlen=TUNING.barrier.error_history)
@@ -89,6 +89,7 @@ class BarrierParameter:
         """Fix mu a little below the mean complementarity product."""
         self.in_free_mode = False
         self._set_within_limits(state, TUNING.barrier.monotone_start_share * state.mean_product)
+        self.opening_mu = 0.0
 
     def choose_by_probing(self, state: State, affine: PrimalDual, is_regularized: bool) -> float:
         """Set mu by Mehrotra's rule, and return how far the `affine` direction can be followed.
@@ -103,19 +104,19 @@ class BarrierParameter:
         affine_gap = gap_after(t, affine.t, primal_length, z, affine.z, dual_length)
         gap = dot(t, z)
         centering = (affine_gap / gap) ** 3
+        centering = min(max(centering, tuning.min_centering), 1.0)
         if is_regularized:
             # A regularized Hessian shortens the direction, so that it meets no bound and promises
             # too much. Then mu falls no faster than the monotone rule's linear rate.
             centering = max(centering, tuning.linear_decrease)
-        centering = min(max(centering, tuning.min_centering), 1.0)
-        # Near a solution the objective can fall by no more than the gap t'z. If the direction
-        # promises more, then mu has fallen too early, and the steps would crawl along the bounds.
-        promised = -dot(state.gradient, affine.v[: state.gradient.size])
-        centering = max(centering, min(promised / gap - 1, tuning.max_centering))
-        mu = centering * state.mean_product
-        if len(self._recent_errors) <= self.opening_steps:
-            mu = max(mu, min(self.mu, tuning.initial_mu, state.row_error))
-        self._set_within_limits(state, mu)
+            # Near a solution the objective can fall by no more than the gap. If even this
+            # direction gains more, then mu has fallen too early, and the steps would crawl.
+            gain = -dot(state.gradient, affine.v[: state.gradient.size])
+            centering = max(centering, min(gain / gap - 1, tuning.max_centering))
+        has_opened = len(self._recent_errors) > tuning.opening_steps
+        if has_opened and state.mean_product >= tuning.opening_share * self.opening_mu:
+            self.opening_mu = 0.0
+        self._set_within_limits(state, max(centering * state.mean_product, self.opening_mu))
         return min(primal_length, dual_length)
 
     def infeasibility_floor(self, state: State) -> float:

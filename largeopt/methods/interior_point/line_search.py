@@ -76,9 +76,7 @@ class FilterLineSearch:
 
     def max_step_length(self, values: Floats, direction: Floats) -> float:
         """The longest step, up to 1, that the fraction-to-the-boundary rule allows `values`."""
-        to_boundary = step_to_boundary(values, direction)[0]
-        if_blocked = max(to_boundary, TUNING.barrier.blocked_fraction_to_boundary)
-        return min(1.0, min(self._barrier.fraction_to_boundary, if_blocked) * to_boundary)
+        return min(1.0, self._barrier.fraction_to_boundary * step_to_boundary(values, direction)[0])
 
     def line_from(self, start: State, solve: DirectionSolver) -> SearchLine:
         """Compute the Newton direction at `start`, and prepare a search along it."""

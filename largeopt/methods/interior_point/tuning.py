@@ -36,8 +36,10 @@ class BarrierTuning:
     required_error_ratio: float = 0.9999
     # Probing trusts the linearized rows, which are at their worst at a cold start. With the small
     # mu that it chooses there, one step can land in a corner of the bounds from which no path leads
-    # out. So for this many steps mu falls no lower than the rows' violation.
+    # out. So mu stays above `initial_mu`, or the start's violation if that is less, for this many
+    # steps, and then until the mean complementarity product has reached this share of it.
     opening_steps: int = 2
+    opening_share: float = 0.5
     # When free mode ends, mu is fixed at this share of the mean complementarity product.
     monotone_start_share: float = 0.8
     # Mehrotra's centering parameter is at least this, which limits how far one probing step can
@@ -49,9 +51,6 @@ class BarrierTuning:
     # (the lower end is tau_min). The upper end stops rounding from putting a point on the bound.
     min_fraction_to_boundary: float = 0.99
     max_fraction_to_boundary: float = 1.0 - 1e-12
-    # If a bound cuts the step short, the fraction is at most that step's length, or this if it is
-    # more. Going closer would gain little, and leave the blocking variable to cut the next step.
-    blocked_fraction_to_boundary: float = 0.9
     # The floor under mu follows the mean contribution of the violated rows to the duality gap.
     # The mean would hide one bad row among many, so this share of the worst row counts too.
     worst_row_share: float = 1e-2
