@@ -61,6 +61,7 @@ class KKTSystem:
         self._factorizer: Factorizer | None = None
         self._matrix: RegularizedMatrix | None = None
         self._last_refinement_steps = 0
+        self._trusts_probes = False
 
     @property
     def primal_regularization(self) -> float:
@@ -147,8 +148,14 @@ class KKTSystem:
         solution = self.solve_stacked(np.concatenate([rhs_x, rhs_y]), tolerances)
         return solution[: rhs_x.size], solution[rhs_x.size :]
 
-    def solve_stacked(self, rhs: Floats, tolerances: Tolerances | None = None) -> Floats:
-        """Do as `solve` does, with both parts in one vector. The result is a new array."""
+    def solve_stacked(
+        self, rhs: Floats, tolerances: Tolerances | None = None, *, is_probe: bool = False
+    ) -> Floats:
+        """Do as `solve` does, with both parts in one vector. The result is a new array.
+
+        The solution of a probe only guides a choice. It is not checked if the last solve, even
+        with other factors, was fairly accurate before its refinement.
+        """
         matrix = self._matrix
         assert matrix is not None, "factorize must come before solve"
         layout = matrix.factorizer.layout
@@ -162,7 +169,8 @@ class KKTSystem:
             default = TUNING.refinement.default_tolerance * rhs_norm
             tolerances = (default, default)
 
-        if matrix.accuracy.needs_no_check(rhs_norm, tolerances):
+        is_trusted_probe = is_probe and self._trusts_probes and not matrix.inertia_unknown
+        if is_trusted_probe or matrix.accuracy.needs_no_check(rhs_norm, tolerances):
             solution = matrix.factorizer.factors.solve(rhs)
             if norm_max(solution) < np.inf:
                 return layout.without_border(solution)
@@ -176,10 +184,9 @@ class KKTSystem:
             matrix.accuracy.record(refined, rhs_norm, requested=tolerances, used=attainable)
         if not self._any_inertia:  # Those callers ask for more accuracy than any balance gives.
             first = refined.first_residual
-            self._regularization.rebalance(
-                dual_error=norm_max(first[: layout.first_row]),
-                primal_error=norm_max(first[layout.first_row :]),
-            )
+            errors = norm_max(first[: layout.first_row]), norm_max(first[layout.first_row :])
+            self._regularization.rebalance(*errors)
+            self._trusts_probes = max(errors) <= TUNING.refinement.max_error_to_trust_probes
         return layout.without_border(refined.solution)
 
     def _solve_with_positive_curvature(

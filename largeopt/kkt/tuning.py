@@ -106,6 +106,10 @@ class RefinementTuning:
     # is below this fraction of the tolerance. That saves a product with the matrix.
     unchecked_residual_share: float = 0.03
 
+    # A probe's tolerance is a thousand times looser than a step's. It is not checked if the last
+    # step, before its refinement, was within this multiple of its own tolerance.
+    max_error_to_trust_probes: float = 100.0
+
     # After refinement has missed a tolerance, later solves with the same factors aim only for
     # this multiple of the residual that it reached, and so do not repeat the futile steps.
     attainable_residual_factor: float = 1.5

@@ -7,7 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from largeopt.linalg.sparse import Matrix, Pattern
-from largeopt.runtime.jit import INDEX, Floats, Ints, kernel, unsigned
+from largeopt.runtime.jit import INDEX, Floats, Ints, unsigned
+from largeopt.runtime.loops import Span, threaded_loop, threads_for
+
+# An entry of the left factor or of the result is so much work, as a threaded loop counts it.
+PRODUCT_WORK = 2
 
 
 def product_pattern(left: Pattern, right: Pattern, *, upper: bool = False) -> Pattern:
@@ -27,7 +31,8 @@ def product(left: Matrix, right: Matrix, pattern: Pattern | None = None) -> Matr
     """
     pattern = pattern or product_pattern(left.pattern, right.pattern)
     out = Matrix(pattern, np.empty(pattern.size))
-    multiply_into(left, right, out, 0)
+    work = PRODUCT_WORK * (left.pattern.work + pattern.size)
+    _multiply_rows(left, right, out, 0, work)
     return out
 
 
@@ -36,22 +41,20 @@ def multiply_into(left: Matrix, right: Matrix, out: Matrix, first_row: int) -> N
 
     An empty row of `left` leaves its row of `out` as it is.
     """
-    _multiply(
-        left.pattern.indptr,
-        left.pattern.indices,
-        left.values,
-        right.pattern.indptr,
-        right.pattern.indices,
-        right.values,
-        out.pattern.indptr[first_row:],
-        out.pattern.indices,
-        out.values,
-        np.zeros(out.pattern.shape[1]),
-    )
+    _multiply_rows(left, right, out, first_row, 0.0)
 
 
-@kernel
+def _multiply_rows(left: Matrix, right: Matrix, out: Matrix, first_row: int, work: float) -> None:
+    """Little `work` keeps the rows on one thread, and so in their order."""
+    indptr, indices, values = out.arrays
+    dense_rows = np.zeros((threads_for(work), out.pattern.shape[1]))
+    arrays = (*left.arrays, *right.arrays, indptr[first_row:], indices, values)
+    _multiply(left.pattern.shape[0], work, *arrays, dense_rows)
+
+
+@threaded_loop
 def _multiply(
+    span: Span,
     left_start: Ints,
     left_columns: Ints,
     left: Floats,
@@ -61,9 +64,10 @@ def _multiply(
     start: Ints,
     columns: Ints,
     out: Floats,
-    work: Floats,
+    dense_rows: Floats,
 ) -> None:
-    for i in range(left_start.size - 1):
+    work = dense_rows[span.thread]
+    for i in range(span.begin, span.end):
         if start[i] == start[i + 1] or left_start[i] == left_start[i + 1]:
             continue
         first_column = columns[start[i]]

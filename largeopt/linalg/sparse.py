@@ -175,7 +175,7 @@ class Matrix:
     def scaled(self, rows: Floats, columns: Floats) -> "Matrix":
         """`diag(rows) @ A @ diag(columns)`."""
         pattern, out = self.pattern, np.empty(self.pattern.size)
-        _scale(pattern.indptr, pattern.indices, self.values, rows, columns, out)
+        _scale(pattern.shape[0], pattern.work, *self.arrays, rows, columns, out)
         return Matrix(pattern, out)
 
     def without_zeros(self) -> "Matrix":
@@ -346,10 +346,17 @@ def _symmetric_times(indptr: Ints, indices: Ints, values: Floats, x: Floats, out
         out[i] += total
 
 
-@kernel
+@threaded_loop
 def _scale(
-    indptr: Ints, indices: Ints, values: Floats, rows: Floats, columns: Floats, out: Floats
+    span: Span,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+    rows: Floats,
+    columns: Floats,
+    out: Floats,
 ) -> None:
-    for i in range(indptr.size - 1):
+    expect_short_loops()
+    for i in range(unsigned(span.begin), unsigned(span.end)):
         for k in range(unsigned(indptr[i]), unsigned(indptr[i + 1])):
             out[k] = values[k] * rows[i] * columns[unsigned(indices[k])]

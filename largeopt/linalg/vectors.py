@@ -7,6 +7,7 @@ make the last bits depend on their number.
 import numpy as np
 
 from largeopt.runtime.jit import Floats, Ints, kernel, summing_kernel, unsigned
+from largeopt.runtime.loops import Span, threaded_loop
 
 CACHE_LINE = 64  # In bytes.
 ALL_BUT_SIGN = 2**63 - 1  # This mask clears the sign bit of a double.
@@ -68,8 +69,12 @@ def gathered(values: Floats, source: Ints) -> Floats:
     return out
 
 
-@kernel
 def gather(values: Floats, source: Ints, out: Floats) -> None:
     """Write `values[source]` into `out`."""
-    for k in range(out.size):
+    _gather(out.size, out.size, values, source, out)
+
+
+@threaded_loop
+def _gather(span: Span, values: Floats, source: Ints, out: Floats) -> None:
+    for k in range(unsigned(span.begin), unsigned(span.end)):
         out[k] = values[unsigned(source[k])]

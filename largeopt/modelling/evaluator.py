@@ -14,7 +14,7 @@ from largeopt.core.problem import Problem, altered, assemble
 from largeopt.core.restriction import Restricted
 from largeopt.linalg.products import product, product_pattern
 from largeopt.linalg.sparse import Matrix, Pattern, summed
-from largeopt.modelling import interpreter
+from largeopt.linalg.vectors import gathered
 from largeopt.modelling.chain import (
     UNLIMITED,
     HessianChain,
@@ -23,6 +23,7 @@ from largeopt.modelling.chain import (
 )
 from largeopt.modelling.differentiation import differentiate
 from largeopt.modelling.graph import Graph
+from largeopt.modelling.interpreter import Runner, list_outputs
 from largeopt.modelling.shapes import Groups, group_by_shape
 from largeopt.modelling.terms import decompose
 from largeopt.runtime.jit import Floats, Ints
@@ -41,15 +42,15 @@ class ValueEvaluator:
         linear = decomposition.linear
         shape = (self._constants.size - n, n)
         self.linear = Matrix.of_entries(shape, linear.output - n, linear.item, linear.coefficient)
-        self._programs = differentiate(self.groups, order=0)
-        self._slots = interpreter.list_outputs(self.groups, self._programs).target.copy()
+        programs = differentiate(self.groups, order=0)
+        slots = list_outputs(self.groups, programs).target.copy()
+        self._runner = Runner(self.groups, programs, slots, independent=self.first_root == n)
 
     def vector(self, x: Floats) -> Floats:
         """The variables, the intermediates and the roots."""
         vector = np.concatenate([x, self.linear.times(x)])
         vector += self._constants
-        groups = self.groups
-        interpreter.run(groups, self._programs, vector, groups.coefficient, self._slots, vector)
+        self._runner.add_outputs(vector, self.groups.coefficient, vector)
         return vector
 
 
@@ -84,8 +85,8 @@ class _LocalGradients:
 
     def __init__(self, values: ValueEvaluator) -> None:
         self._groups = values.groups
-        self._programs = differentiate(values.groups, order=1)
-        outputs = interpreter.list_outputs(values.groups, self._programs)
+        programs = differentiate(values.groups, order=1)
+        outputs = list_outputs(values.groups, programs)
         linear = values.linear.pattern
         output_count = linear.shape[0]
         pattern, slots = Pattern.of_entries(
@@ -93,7 +94,8 @@ class _LocalGradients:
             np.concatenate([outputs.target - values.n, linear.rows]),
             np.concatenate([outputs.first_input, linear.indices]),
         )
-        self._slots, linear_slots = np.split(slots, [outputs.target.size])
+        term_slots, linear_slots = np.split(slots, [outputs.target.size])
+        self._runner = Runner(values.groups, programs, term_slots)
         self._linear_values = summed(linear_slots, values.linear.values, pattern.size)
         intermediate_count = values.first_root - values.n
         self.definitions = _RowRange.of(pattern, 0, intermediate_count)
@@ -102,8 +104,8 @@ class _LocalGradients:
 
     def values_at(self, vector: Floats) -> Floats:
         """The entries of all the gradients, which the three row ranges divide among them."""
-        groups, values = self._groups, self._linear_values.copy()
-        interpreter.run(groups, self._programs, vector, groups.coefficient, self._slots, values)
+        values = self._linear_values.copy()
+        self._runner.add_outputs(vector, self._groups.coefficient, values)
         return values
 
 
@@ -112,19 +114,18 @@ class _LocalHessian:
 
     def __init__(self, groups: Groups, size: int) -> None:
         self._groups = groups
-        self._programs = differentiate(groups, order=2)
-        _, i, j = interpreter.list_outputs(groups, self._programs)
-        self.pattern, self._slots = Pattern.of_entries(
-            (size, size), np.minimum(i, j), np.maximum(i, j)
-        )
+        programs = differentiate(groups, order=2)
+        _, i, j = list_outputs(groups, programs)
+        self.pattern, slots = Pattern.of_entries((size, size), np.minimum(i, j), np.maximum(i, j))
+        self._runner = Runner(groups, programs, slots)
 
     def at(self, vector: Floats, output_weights: Floats) -> Matrix:
         """`output_weights` is indexed by position in the vector."""
         groups = self._groups
-        scale = output_weights.take(groups.output)
+        scale = gathered(output_weights, groups.output)
         scale *= groups.coefficient
         values = np.zeros(self.pattern.size)
-        interpreter.run(groups, self._programs, vector, scale, self._slots, values)
+        self._runner.add_outputs(vector, scale, values)
         return Matrix(self.pattern, values)
 
 

@@ -1,8 +1,8 @@
 """The one kernel that runs every model's programs, each instruction over a block of terms.
 
 Decoding an instruction is thus paid for once in a block, its loop can be vectorized, and a new
-model compiles nothing. It runs on one thread in a fixed order, so its sums are the same on every
-run.
+model compiles nothing. Threads share out the blocks, but leave the outputs in a buffer. One thread
+adds them up in a fixed order, so the sums have the same bits for any number of threads.
 """
 
 import math
@@ -23,6 +23,7 @@ from largeopt.modelling.shapes import (
     Groups,
 )
 from largeopt.runtime.jit import Floats, Ints, helper, kernel, unsigned
+from largeopt.runtime.loops import Span, threaded_loop, threads_for
 
 # The terms in a block. A few dozen registers of this length fit in the first-level cache. It is
 # compiled into the kernel, and so stands in this file.
@@ -47,27 +48,41 @@ MAX_EXPONENT = 700.0
 # Adding this to a double rounds it to a whole number, which is then in the sum's lowest bits.
 ROUNDER = 1.5 * 2**52
 
+# An instruction for one term is so much work, as a threaded loop counts it.
+INSTRUCTION_WORK = 0.3
 
-def run(
-    groups: Groups, programs: Programs, vector: Floats, scale: Floats, slots: Ints, out: Floats
-) -> None:
-    """Add each output of each term, times the term's `scale`, to its slot of `out`.
+_NO_BUFFER = np.zeros(0)
 
-    The terms read their inputs from `vector`. `slots` is in the order of `list_outputs`.
+
+class Runner:
+    """Runs the `programs` of all terms in `groups`, and adds each output to its slot.
+
+    `slots` is in the order of `list_outputs`. Terms that are not `independent` may read what
+    earlier ones have added, and so run on one thread.
     """
-    registers = np.empty((programs.register_count, BLOCK_SIZE))
-    _run(
-        groups.table,
-        groups.inputs,
-        groups.data,
-        programs.instructions,
-        programs.starts,
-        registers,
-        vector,
-        scale,
-        slots,
-        out,
-    )
+
+    def __init__(
+        self, groups: Groups, programs: Programs, slots: Ints, *, independent: bool = True
+    ) -> None:
+        self._groups = groups
+        self._programs = programs
+        self._slots = slots
+        term_counts = groups.table[:, TERM_COUNT]
+        self._block_count = int((-(-term_counts // BLOCK_SIZE)).sum())
+        lengths = np.diff(programs.starts[:, 0])[groups.table[:, SHAPE]]
+        self._work = INSTRUCTION_WORK * float(lengths @ term_counts) if independent else 0.0
+
+    def add_outputs(self, vector: Floats, scale: Floats, out: Floats) -> None:
+        """Add to `out` each term's outputs times its `scale`. The inputs come from `vector`."""
+        groups, programs, slots = self._groups, self._programs, self._slots
+        threads = threads_for(self._work)
+        registers = np.empty((threads, programs.register_count, BLOCK_SIZE))
+        buffer = np.empty(slots.size) if threads > 1 else _NO_BUFFER
+        code = (groups.table, programs.instructions, programs.starts)
+        inputs = (groups.inputs, groups.data, vector, scale)
+        _run(self._block_count, self._work, *code, *inputs, registers, buffer, slots, out)
+        if threads > 1:
+            _add_buffered(*code, buffer, slots, out)
 
 
 class TermOutputs(NamedTuple):
@@ -82,7 +97,7 @@ class TermOutputs(NamedTuple):
 
 
 def list_outputs(groups: Groups, programs: Programs) -> TermOutputs:
-    """Say what each number that `run` computes is, in order of group, then output, then term."""
+    """Say what each output of a `Runner` is, in order of group, then output, then term."""
     outputs_per_term = np.diff(programs.starts[:, 1])[groups.table[:, SHAPE]]
     total = (outputs_per_term * groups.table[:, TERM_COUNT]).sum()
     found = np.empty((3, total), groups.inputs.dtype)
@@ -108,24 +123,31 @@ def _list_outputs(
                 size += 1
 
 
-@kernel
+@threaded_loop
 def _run(
+    span: Span,
     table: Ints,
-    inputs: Ints,
-    data: Floats,
     instructions: Ints,
     starts: Ints,
-    r: Floats,
+    inputs: Ints,
+    data: Floats,
     vector: Floats,
     scale: Floats,
+    registers: Floats,
+    buffer: Floats,
     slots: Ints,
     out: Floats,
 ) -> None:
-    """`r` holds the registers, so that `r[a, i]` is register a of term i of the current block."""
-    first_slot = 0
+    """Run a span of the blocks. The outputs go to `buffer`, or if that is empty to their slots."""
+    # `r[a, i]` is register a of term i of the current block.
+    r = registers[span.thread]
+    first_slot = first_block = 0
     for group in range(table.shape[0]):
         shape, term_count = table[group, SHAPE], table[group, TERM_COUNT]
-        for block_start in range(0, term_count, BLOCK_SIZE):
+        begin = max(0, span.begin - first_block) * BLOCK_SIZE
+        end = min(term_count, (span.end - first_block) * BLOCK_SIZE)
+        first_block += (term_count + BLOCK_SIZE - 1) // BLOCK_SIZE
+        for block_start in range(begin, end, BLOCK_SIZE):
             count = min(BLOCK_SIZE, term_count - block_start)
             for k in range(starts[shape, 0], starts[shape + 1, 0]):
                 operation, target = instructions[k, 0], unsigned(instructions[k, 1])
@@ -141,10 +163,16 @@ def _run(
                         first_slot + target * term_count + block_start,
                         table[group, FIRST_TERM] + block_start,
                     )
-                    for i in range(count):
-                        weight = scale[np.uint64(term + i)]
-                        if weight != 0.0:  # A term without weight must not bring in a NaN.
-                            out[unsigned(slots[np.uint64(slot + i)])] += weight * r[a, i]
+                    # A term without weight must not bring in a NaN. Adding -0.0 changes no bit.
+                    if buffer.size:
+                        for i in range(count):
+                            weight = scale[np.uint64(term + i)]
+                            buffer[np.uint64(slot + i)] = weight * r[a, i] if weight else -0.0
+                    else:
+                        for i in range(count):
+                            weight = scale[np.uint64(term + i)]
+                            if weight != 0.0:
+                                out[unsigned(slots[np.uint64(slot + i)])] += weight * r[a, i]
                 elif operation == op.VARIABLE:
                     width = table[group, INPUTS_PER_TERM]
                     first = table[group, FIRST_INPUT] + block_start * width + a
@@ -177,6 +205,24 @@ def _run(
                 else:
                     for i in range(count):
                         r[target, i] = _scalar_operation(operation, r[a, i], r[b, i])
+        first_slot += term_count * (starts[shape + 1, 1] - starts[shape, 1])
+
+
+@kernel
+def _add_buffered(
+    table: Ints, instructions: Ints, starts: Ints, buffer: Floats, slots: Ints, out: Floats
+) -> None:
+    """Add the buffered outputs to their slots, in the order in which one thread would have."""
+    first_slot = 0
+    for group in range(table.shape[0]):
+        shape, term_count = table[group, SHAPE], table[group, TERM_COUNT]
+        for block_start in range(0, term_count, BLOCK_SIZE):
+            count = min(BLOCK_SIZE, term_count - block_start)
+            for k in range(starts[shape, 0], starts[shape + 1, 0]):
+                if instructions[k, 0] == op.STORE:
+                    slot = first_slot + instructions[k, 1] * term_count + block_start
+                    for i in range(unsigned(slot), unsigned(slot + count)):
+                        out[unsigned(slots[i])] += buffer[i]
         first_slot += term_count * (starts[shape + 1, 1] - starts[shape, 1])
 
 

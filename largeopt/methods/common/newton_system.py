@@ -70,10 +70,13 @@ class NewtonSystem:
         residuals: EquationResiduals,
         complementarity_rhs: Floats,
         tolerances: tuple[float, float] | None = None,
+        *,
+        is_probe: bool = False,
     ) -> PrimalDual:
         """Return the step that cancels `residuals` and has `z dt + t dz = complementarity_rhs`.
 
         `tolerances` are the residuals that the solve may leave in the dual and primal equations.
+        A probe is a direction that is never followed, and so needs less care.
         """
         point, bounds, D = self._point, self._bounds, self._D
         n, size = bounds.n, point.v.size
@@ -82,10 +85,10 @@ class NewtonSystem:
 
         rhs, dy = np.empty(size), np.empty(D.size)
         _eliminate(size, bounds.work, *shared, residuals.dual, rhs, dy)
-        dv = self._kkt.solve_stacked(rhs, tolerances)
+        dv = self._kkt.solve_stacked(rhs, tolerances, is_probe=is_probe)
 
         row_change = _NOT_GIVEN
-        if self._needs_row_change:
+        if self._needs_row_change and not is_probe:
             row_change = self._J.times(dv[:n])
             if self._is_relaxed:
                 row_change -= self._inverse_penalties * dv[n:]

@@ -159,7 +159,7 @@ class FilterIteration:
         """Choose mu by a probing step, and search for a step towards that mu."""
         state, line_search = self.state, self.line_search
         tolerances = self._solve_tolerances(TUNING.direction.probing_forcing_term)
-        affine = system.direction(state.residuals, -state.products, tolerances)
+        affine = system.direction(state.residuals, -state.products, tolerances, is_probe=True)
         is_regularized = bool(self.kkt.primal_regularization)
         affine_length = self.barrier.choose_by_probing(state, affine, is_regularized)
         # The filter's entries belong to the barrier problem of the earlier mu.
