@@ -13,6 +13,8 @@ from numba.core import event
 import largeopt as lo
 from largeopt.backends import supernodal
 from largeopt.backends.base import Structure
+from largeopt.modelling.model import as_problem
+from largeopt.runtime.threads import limited_threads
 
 # These files reach the kernels of the readers and of presolve.
 MPS = """NAME
@@ -75,6 +77,7 @@ def warm_up() -> None:
     lo.solve(model, warm_start=lo.solve(model))
 
     _factorize_grids()
+    _evaluate_on_threads()
 
     # Without derivatives, the kernels of finite differences and BFGS are needed.
     lo.solve(
@@ -98,6 +101,14 @@ def _factorize_grids() -> None:
         for factors in (static, supernodal.analyze_for_pivoting(structure, static)):
             factors.factorize(lower.data)
             factors.solve(np.ones(structure.size))
+
+
+def _evaluate_on_threads() -> None:
+    """Evaluate a model with enough terms for two threads, even on a machine with one core."""
+    model = lo.Model()
+    model.minimize(np.cos(model.variables(200_000)).sum())
+    with limited_threads(2):
+        as_problem(model).functions.values(np.zeros(200_000))
 
 
 class _CompilationAnnouncer(event.Listener):

@@ -108,13 +108,14 @@ def _scale_of_largest_error(problem: Problem, measured: Measurement, tol: float)
 
 def _huge_duals(problem: Problem, measured: Measurement) -> list[str]:
     """Warn if the rows' duals dwarf the objective's slopes: they cancel, or the rows are flat."""
-    scales, (_, y, z) = measured.scales, measured.point
+    scales, (x, y, z) = measured.scales, measured.point
     if scales is None or not y.size:
         return []
     # Each size is a change of the objective, over the distance that a variable may move.
+    ranges = np.minimum(scales.ranges, np.maximum(np.abs(x), 1.0))
     gradient = measured.J.transpose_times(y) + z
-    objective_change = max(norm_max(gradient * scales.ranges), abs(measured.objective), 1.0)
-    row_ranges = np.maximum(abs(measured.J).times(scales.ranges), scales.rows.value)
+    objective_change = max(norm_max(gradient * ranges), abs(measured.objective), 1.0)
+    row_ranges = np.maximum(abs(measured.J).times(ranges), scales.rows.value)
     row_changes = finite_or_zero(np.abs(y) * row_ranges)
     huge = np.where(row_changes > TUNING.messages.huge_dual_ratio * objective_change, np.abs(y), 0)
     if not huge.any():

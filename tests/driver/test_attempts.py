@@ -5,11 +5,11 @@ import pytest
 
 import largeopt as lo
 from bench.nl_writer import as_nl
-from largeopt.core.result import Status
 from largeopt.driver.attempt import ProgressWatch
 from largeopt.driver.tuning import TUNING
-from largeopt.methods.base import Iterate, Stop
+from largeopt.methods.base import Iterate
 from largeopt.methods.interior_point.iteration import FilterIteration
+from largeopt.methods.interior_point.relaxation import RelaxedProblem
 from tests.support import HS71_X, assert_optimal, hs71, stated
 
 DESCENDING = ["auto", "interior-point", "augmented-lagrangian", "sqp"]
@@ -87,10 +87,10 @@ def test_slow_unboundedness_is_recognized():
 
 @pytest.fixture
 def failing_interior_point(monkeypatch):
-    def give_up(self):
-        raise Stop(Status.NUMERICAL_ERROR, "it gave up")
+    def is_its_own(iteration):
+        return isinstance(iteration.problem, RelaxedProblem)
 
-    monkeypatch.setattr(FilterIteration, "stop_if_diverged_or_stalled", give_up)
+    monkeypatch.setattr(FilterIteration, "is_stalled", property(is_its_own))
 
 
 @pytest.mark.usefixtures("failing_interior_point")
@@ -135,8 +135,8 @@ def test_progress_in_any_one_measure_counts(objective, violation, is_idle):
 
 
 def test_huge_duals_get_advice():
-    # No multipliers exist at the only feasible point.
-    cusp = lo.solve(stated(lambda x: x[0], [1, 1], lambda x: [x @ x <= 0]))
+    # A disc and a half-plane touch in one point, where no multipliers exist.
+    cusp = lo.solve(stated(lambda x: x[1], [2, 2], lambda x: [(x - 1) @ (x - 1) <= 1, x[0] >= 2]))
     assert any("duals reach" in line and "row0" in line for line in cusp.advice)
     assert lo.solve(hs71()).advice == ()
 

@@ -115,9 +115,9 @@ def test_a_snapshot_has_the_order_that_checkpoints_store():
         next_level_change=-1.0,
         variables_excess=30.0,
     )
-    assert kkt.snapshot() == [1e-5, 2, -1, 30, 1]
+    assert kkt.snapshot() == [1e-5, 2, -1, 30]
     kkt.restore(1e-3, -2.0, 1.0)
-    assert kkt.snapshot() == [1e-3, -2, 1, 0, 0]
+    assert kkt.snapshot() == [1e-3, -2, 1, 0]
 
 
 def test_a_dense_column_does_not_fill_the_matrix():

@@ -81,3 +81,18 @@ def test_limited_memory_reaches_a_vertex_where_the_slope_has_no_limit(seed):
     )
     result = lo.solve(model, lo.methods.InteriorPoint(hessian="limited-memory"), tol=1e-7)
     assert result.status == "optimal" and result.objective < 1e-5
+
+
+def test_tanks_of_many_sizes_are_seldom_trapped_at_zero_flow():
+    # Zero flow is a local minimum, to which the probing step's small mu would lead nearly always.
+    def finds_set_point(wanted, start, feed, rate):
+        def balances(x):
+            flow, reactant, product = x
+            reaction = rate * reactant
+            return flow * (feed - reactant) == reaction, flow * (0.01 - product) == -reaction
+
+        model = stated(lambda x: (x[0] - wanted) ** 2, [start, 0, 0], balances, lower=0)
+        return lo.solve(model).x[0] == pytest.approx(wanted, abs=1e-4)
+
+    draws = np.random.default_rng(0).uniform([0.2, 0.05, 2, 0.5], [2, 0.3, 10, 2], (30, 4))
+    assert sum(finds_set_point(*draw) for draw in draws) >= 24

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import largeopt as lo
+from largeopt.methods.interior_point.iteration import FilterIteration
+from largeopt.methods.interior_point.restoration_problem import RestorationProblem
 from tests.support import HS71_OBJECTIVE, HS71_X, HS71_Y, assert_optimal, hs71, stated
 
 
@@ -114,8 +116,8 @@ def test_diverging_iterates_are_unbounded(objective, rows):
 
 
 def test_a_valley_that_narrows_without_end_is_unbounded():
-    """Rounding decides which method gets there."""
-    result = solved(lambda x: -x[0], [1, 2], lambda x: [x[0] * x[1] >= 1], method="auto")
+    """Rounding decides which method gets there. The bound shuts out the hyperbola's other half."""
+    result = solved(lambda x: -x[0], [1, 2], lambda x: [x[0] * x[1] >= 1], method="auto", lower=0)
     assert result.status == "unbounded"
 
 
@@ -141,3 +143,21 @@ def test_a_symmetric_start_does_not_end_at_a_saddle(backend, objective, start, r
 def test_a_saddle_of_the_violation_is_not_infeasible():
     result = solved(lambda x: x @ x, [0, 0], lambda x: [x[0] * x[1] >= 1], method="auto")
     assert result.status == "optimal" and result.objective == pytest.approx(2)
+
+
+def test_restoration_finds_the_way_out_of_a_jam():
+    def rows(x):
+        return x[0] ** 2 - x[1] == 1, x[0] - x[2] == 0.5
+
+    result = solved(lambda x: x[0], [-2, 3, 1], rows, lower=[-np.inf, 0, 0])
+    assert_optimal(result, [1, 0, 0.5])
+    assert "restoration" in {entry.phase for entry in result.history}
+
+
+def test_restoration_that_diverges_ends_without_a_claim(monkeypatch):
+    def in_restoration(iteration):
+        return isinstance(iteration.problem, RestorationProblem)
+
+    monkeypatch.setattr(FilterIteration, "has_diverged", property(in_restoration))
+    result = solved(lambda x: x[0], [3, 1], lambda x: [x @ x <= 1, x[0] + x[1] >= 3])
+    assert result.status == "numerical_error"

@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import largeopt as lo
+from largeopt.modelling.model import as_problem
+from largeopt.runtime.threads import limited_threads
 from tests.support import assert_derivatives
 
 UNARY = [
@@ -146,3 +148,26 @@ def test_the_branch_not_taken_may_be_undefined():
     x = model.variables(30)
     model.minimize(np.where(x[0] > 0, np.sqrt(np.log(x).sum()), x[0] ** 2))
     assert_derivatives(model._problem().functions, -np.ones(30))
+
+
+@pytest.mark.parametrize("shares_a_term", [False, True])
+def test_the_bits_do_not_depend_on_the_number_of_threads(shares_a_term):
+    n, random = 40_000, np.random.default_rng(0)
+    model = lo.Model()
+    x = model.variables(n)
+    # Many terms add to each entry, so the order of the sums matters.
+    left, right = x[random.integers(50, size=n)], x[random.integers(n, size=n)]
+    inner = np.sin(left * right) + np.exp(right - left) * np.cos(x) / (2 + x**2)
+    model.minimize((inner**2 if shares_a_term else np.cos(left * right) * x).sum())
+    model.constrain(inner * x <= 1)
+    point, weights = random.normal(size=(2, n))
+
+    def evaluated(threads):
+        functions = as_problem(model).functions
+        with limited_threads(threads):
+            functions.derivatives(-point)  # It displaces whatever is cached.
+            (objective, rows), (gradient, J) = functions.values(point), functions.derivatives(point)
+            hessian = functions.hessian(point, weights, 0.5)
+        return np.concatenate([[objective], rows, gradient, J.values, hessian.values]).tobytes()
+
+    assert evaluated(1) == evaluated(2) == evaluated(5)

@@ -68,11 +68,6 @@ class FilterLineSearch:
         self._barrier = barrier
         self._resolution = resolution
         self.filter = Filter(initial_violation)
-        # This says that the latest refused trial point improved enough on the current point, so
-        # that only the filter's entries blocked it.
-        self._blocked_by_filter = False
-        self._successive_blocked_steps = 0
-        self._filter_resets = 0
 
     def max_step_length(self, values: Floats, direction: Floats) -> float:
         """The longest step, up to 1, that the fraction-to-the-boundary rule allows `values`."""
@@ -98,7 +93,6 @@ class FilterLineSearch:
     def try_full_step(self, line: SearchLine) -> Step | None:
         """The longest allowed step or a second-order correction of it, if one is acceptable."""
         start, full_length = line.start, line.max_step_length
-        self._blocked_by_filter = False
         full_trial = self._problem.evaluate_step(start.point, line.direction, full_length)
 
         is_nearly_feasible = start.primal_error <= TUNING.line_search.max_tiny_step_primal_error
@@ -153,15 +147,11 @@ class FilterLineSearch:
     def is_acceptable(self, line: SearchLine, step_length: float, trial: PrimalEvaluation) -> bool:
         """Whether a trial point improves enough on the line's start, and passes the filter."""
         score = trial.score(self._barrier.mu)
-        if not (
-            trial.is_finite and self.filter.satisfies(line.score, line.slope, step_length, score)
-        ):
-            self._blocked_by_filter = False
-            return False
-        if not self.filter.admits(score):
-            self._blocked_by_filter = True
-            return False
-        return True
+        return (
+            trial.is_finite
+            and self.filter.satisfies(line.score, line.slope, step_length, score)
+            and self.filter.admits(score)
+        )
 
     def _with_corrections(
         self, line: SearchLine, trial: PrimalEvaluation
@@ -221,19 +211,8 @@ class FilterLineSearch:
         return state if np.isfinite(state.dual_error) else None
 
     def _update_filter(self, line: SearchLine, step_length: float, trial: PrimalEvaluation) -> None:
-        """Step A-7: augment the filter. Reset it if its entries keep shortening the steps."""
+        """Step A-7: augment the filter."""
         self.filter.record(line.score, line.slope, step_length, trial.score(self._barrier.mu))
-        if self._blocked_by_filter:
-            self._successive_blocked_steps += 1
-        else:
-            self._successive_blocked_steps = 0
-        if (
-            self._successive_blocked_steps >= TUNING.line_search.filter_reset_trigger
-            and self._filter_resets < TUNING.line_search.max_filter_resets
-        ):
-            self.filter.clear()
-            self._successive_blocked_steps = 0
-            self._filter_resets += 1
 
 
 @kernel

@@ -105,11 +105,6 @@ class LineSearchTuning:
     # Each bound multiplier z is kept within this factor of mu / t (kappa_Sigma), so that the
     # primal-dual Hessian cannot stray arbitrarily far from the primal one.
     max_multiplier_deviation: float = 1e10
-    # Old filter entries can block good steps. The filter is reset after this many successive
-    # steps that its entries alone have shortened, but only `max_filter_resets` times, because
-    # each reset gives up the protection against cycling.
-    filter_reset_trigger: int = 5
-    max_filter_resets: int = 5
     # Rounding inside the objective may hide a relative change of this size. A step with so small
     # an effect is accepted if it reduces the optimality error to `noisy_error_ratio` of its value.
     objective_noise: float = 1e-7
