@@ -1,64 +1,111 @@
-"""A two-stage power flow as one problem, and as blocks on one and on two Dask workers."""
+"""A two-stage power flow as one problem, and as blocks on MPI's ranks, each with one thread."""
 
-import tempfile
+import json
+import os
+import subprocess
+import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 import click
-import psutil
+import numpy as np
 
 import largeopt as lo
-from bench import scenarios
-from bench.local_cluster import local_cluster
-from largeopt.cli.warmup import warm_up
+from docs.examples import two_stage
+
+# Open MPI needs these to run as root, and with more ranks than cores. Other MPIs ignore them.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
 
 
-def peak(pid: int | str = "self") -> int:
-    """In MB."""
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024
+def launched(ranks: int, *arguments: object, **options: object) -> subprocess.Popen:
+    """Python with these arguments, on so many ranks."""
+    command = ["mpiexec", "-n", ranks, sys.executable, *arguments]
+    return subprocess.Popen(map(str, command), env=os.environ | OPEN_MPI, text=True, **options)
 
 
-def _described(result: lo.Result, start: float) -> str:
+def megabytes(field: str) -> int:
+    return int(Path("/proc/self/status").read_text().partition(f"{field}:")[2].split()[0]) // 1024
+
+
+def counting_communicator(totals: np.ndarray):
+    """A copy of the world that adds to `totals` its exchanges, its other messages, and their bytes.
+
+    The bytes are those that this rank gives to MPI. Only the start and the end send objects.
+    """
+    from mpi4py import MPI
+
+    class Counting(MPI.Intracomm):
+        def Dup(self):
+            return Counting(super().Dup())
+
+        def Allgather(self, own, records):
+            totals[:] += (1, 0, own.nbytes)
+            super().Allgather(own, records)
+
+        def Bcast(self, values):
+            totals[:] += (0, 1, values.nbytes)
+            super().Bcast(values)
+
+        def Reduce(self, values, total, operation):
+            totals[:] += (0, 1, values.nbytes)
+            super().Reduce(values, total, operation)
+
+    return Counting(MPI.COMM_WORLD)
+
+
+def measure(case: str, count: int, whole: bool) -> None:
+    """Solve on this rank. The root prints the figures of all. The time includes the building."""
+    totals, seen = np.zeros(3), []
+    comm = counting_communicator(totals)
+
+    def solved(count: int) -> lo.Result:
+        if whole:
+            return lo.solve(two_stage.scenarios(case, range(count)), threads=1)
+        options = {"threads": 1, "comm": comm, "callback": lambda _: seen.append(totals.copy())}
+        return lo.solve(two_stage.program(case, count), **options)
+
+    solved(comm.size)  # This loads the kernels.
+    seen.clear()
+    comm.Barrier()
+    at_start, start = megabytes("VmRSS"), time.perf_counter()
+    result = solved(count)
     seconds = time.perf_counter() - start
-    phases = ", ".join(f"{name} {spent:.0f}" for name, spent in result.timings.items())
-    return f"{result.x.size:,} variables, {result!r}, {seconds:.1f} s ({phases}), {peak()} MB here"
-
-
-def monolithic(case: str, count: int) -> str:
-    warm_up()
-    start = time.perf_counter()
-    return _described(lo.solve(scenarios.scenarios(case, range(count)), threads=1), start)
-
-
-def on_workers(case: str, count: int, workers: int) -> str:
-    warm_up()
-    program = lo.BlockProgram(partial(scenarios.scenario, case), count, scenarios.generators(case))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        local_cluster(Path(folder), workers) as (client, processes),
-    ):
-        client.run(warm_up)
-        start, sent = time.perf_counter(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent
-        result = lo.solve(program, client=client, threads=1)
-        text = _described(result, start)
-        sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent - sent
-        peaks = [peak(process.pid) for process in processes]
-    each = sent / 2**20 / result.iterations
-    return f"{text}, {peaks} MB on the workers, {each:.0f} MB sent each iteration"
+    steps = np.diff(seen, axis=0) if seen else np.zeros((1, 3))
+    by_rank = comm.gather((megabytes("VmHWM") - at_start, steps.max(axis=0)[2]))
+    if by_rank:
+        figures = {
+            "result": repr(result),
+            "seconds": round(seconds, 1),
+            "phases": {name: round(spent, 1) for name, spent in result.timings.items()},
+            "MB beyond start-up": max(memory for memory, _ in by_rank),
+            "exchanges, messages and bytes of an iteration": [median(each) for each in steps.T],
+            "most bytes": max(sent for _, sent in by_rank),
+        }
+        click.echo(json.dumps(figures))
 
 
 @click.command(help=__doc__)
 @click.option("--case", default="case300_ieee", show_default=True)
 @click.option("--count", default=420, show_default=True, help="Scenarios.")
-@click.option("--workers", multiple=True, default=[0, 1, 2], help="0 solves it as one problem.")
-def main(case: str, count: int, workers: tuple[int, ...]) -> None:
-    for number in workers:
-        run = partial(on_workers, workers=number) if number else monolithic
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            click.echo(f"{number} workers: {pool.submit(run, case, count).result()}")
+@click.option("--ranks", multiple=True, default=[0, 1, 2, 8], help="0 solves it as one problem.")
+@click.option("--inside", is_flag=True, hidden=True)
+def main(case: str, count: int, ranks: tuple[int, ...], inside: bool) -> None:
+    if inside:
+        measure(case, count, whole=not ranks[0])
+        return
+    for number in ranks:
+        click.echo(f"{number} ranks: ", nl=False)
+        options = ("--case", case, "--count", count, "--ranks", number, "--inside")
+        launched(max(1, number), "-m", "mpi4py", "-m", "bench.two_stage", *options).wait()
 
 
 if __name__ == "__main__":

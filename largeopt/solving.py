@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from largeopt import methods
 from largeopt.backends.base import Backend
 from largeopt.backends.registry import resolve
-from largeopt.blocks.program import BlockProgram, built
+from largeopt.blocks.building import built
+from largeopt.blocks.dask import dask_team
+from largeopt.blocks.mpi import mpi_team
+from largeopt.blocks.program import BlockProgram
+from largeopt.blocks.share import Share
 from largeopt.core.options import Options, refuse_unknown
 from largeopt.core.problem import Problem, label_of
 from largeopt.core.result import Iteration, Result, as_start_for
@@ -17,11 +21,12 @@ from largeopt.driver.dispatch import solve_problem
 from largeopt.kkt.analyses import Analyses
 from largeopt.kkt.factorizer import Resources
 from largeopt.kkt.schur import BlockDetectingBackend
-from largeopt.methods import AugmentedLagrangian, InteriorPoint
+from largeopt.methods import AugmentedLagrangian, InteriorPoint, PredictorCorrector
 from largeopt.methods.base import Method, algorithm_of
 from largeopt.modelling.model import Model, as_problem
 from largeopt.runtime.clock import Clock
 from largeopt.runtime.errors import OptionError, ProblemError, unknown
+from largeopt.runtime.team import SOLO, current_team
 from largeopt.runtime.threads import allotted_cpus
 
 # Each method's class, under the name by which the option `method` selects it.
@@ -46,6 +51,7 @@ def solve(
     crossover: bool = False,
     blocks: bool = False,
     client: Any = None,
+    comm: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = Options.checkpoint_interval,
     resume: bool = True,
@@ -82,7 +88,7 @@ def solve(
         of a method has that method's own limit.
     threads : int, optional
         The number of threads. By default it is the number of CPUs allotted to the process, by its
-        affinity and by `SLURM_CPUS_PER_TASK`.
+        affinity and by `SLURM_CPUS_PER_TASK`. Ranks that share CPUs divide them.
     verbose : bool, default False
         Print the iteration log, and a summary of where the time went.
     warm_start : Result, optional
@@ -102,6 +108,10 @@ def solve(
     client : distributed.Client, optional
         The Dask client whose workers hold a `BlockProgram`. By default its blocks stay on this
         machine.
+    comm : mpi4py.MPI.Comm, optional
+        The communicator whose ranks hold a `BlockProgram`. All of them must make the same call,
+        and each gets its own part of the result: see `Result.blocks`. Only rank 0 prints. A
+        callback sees its rank's part of `x`. An exception on any rank is raised on all.
     checkpoint : str or path, optional
         A file in which the solve is saved at intervals and at its end. With one, SIGTERM and
         SIGUSR1 end the solve as "interrupted", as Ctrl-C does. By default nothing is saved.
@@ -149,38 +159,66 @@ def solve(
     iteration_limit optimal
     """
     arguments = dict(locals())
-    refuse_unknown(misspelt, Options)
-    options = Options(**{option.name: arguments[option.name] for option in fields(Options)})
-    return solve_with(problem, options)
+
+    def checked_options() -> Options:
+        refuse_unknown(misspelt, Options)
+        return Options(**{option.name: arguments[option.name] for option in fields(Options)})
+
+    if comm is None:
+        return solve_with(problem, checked_options())
+    # Even a mistake in the options must reach all ranks, so they are checked within the team.
+    with mpi_team(comm) as team:
+        return team.run(lambda: _solve_on_rank(problem, checked_options()))
 
 
 def solve_with(
     problem: Problem | Model | BlockProgram, options: Options, analyses: Analyses | None = None
 ) -> Result:
-    """Solve with options that are already checked.
+    """Solve with options that are already checked, in this process or on a Dask client's workers.
 
     `analyses` holds the symbolic factorizations of earlier solves, and receives the new ones.
     """
+    if options.comm is not None:
+        raise OptionError("comm serves only solve, with a BlockProgram")
+    if options.client is None:
+        return SOLO.run(partial(_solve_on_rank, problem, options, analyses))
+    if not isinstance(problem, BlockProgram):
+        raise OptionError("client serves a BlockProgram; for many problems see solve_many")
+    # A worker has tasks on its other threads, so it gets one unless `threads` was given.
+    own = replace(options, client=None, threads=options.threads or 1)
+    for_workers = partial(_solve_on_rank, problem, replace(own, callback=None))
+    root = dask_team(options.client, for_workers, max_workers=problem.count)
+    return root.run(partial(_solve_on_rank, problem, own))
+
+
+def _solve_on_rank(
+    problem: Problem | Model | BlockProgram, options: Options, analyses: Analyses | None = None
+) -> Result:
+    """What each rank of the current team does. An ordinary problem is all on one."""
     method = named_method(options.method)
     clock = Clock(options.time_limit)
-    with ExitStack() as stack:
-        with clock("prepare"):
-            backend = resolve(options.backend)
-            threads = int(options.threads or allotted_cpus())
-            if isinstance(problem, BlockProgram):
-                _require_method_for_blocks(method)
-                problem = stack.enter_context(_built_blocks(problem, options, backend, threads))
-            elif options.client is not None:
-                raise OptionError("client serves a BlockProgram; for many problems see solve_many")
-            elif options.blocks:
+    with clock("prepare"):
+        backend = resolve(options.backend)
+        allotted = allotted_cpus()
+        threads = int(options.threads or allotted)
+        if isinstance(problem, BlockProgram):
+            _require_options_for_blocks(problem, method, options)
+            problem, share = built(problem)
+            if options.warm_start is not None:
+                options = replace(options, warm_start=share.start_from(options.warm_start))
+        else:
+            if options.comm is not None:
+                raise OptionError("comm serves a BlockProgram")
+            if options.blocks:
                 backend = BlockDetectingBackend(backend)
             problem = as_problem(problem)
             _require_continuous(problem, options)
-            options = _with_fitting_warm_start(problem, options)
-        if not analyses:
-            # From a warm start, the active-set steps can leave their analysis to the method.
-            analyses = Analyses() if options.warm_start else None
-        return solve_problem(problem, method, options, Resources(backend, threads, clock, analyses))
+            options, share = _with_fitting_warm_start(problem, options), Share(problem)
+    if not analyses:
+        # From a warm start, the active-set steps can leave their analysis to the method.
+        analyses = Analyses() if options.warm_start else None
+    resources = Resources(backend, threads, clock, analyses)
+    return solve_problem(problem, share, method, options, resources)
 
 
 def named_method(method: object) -> Method | None:
@@ -196,20 +234,35 @@ def named_method(method: object) -> Method | None:
     return METHODS[method]()
 
 
-def _built_blocks(
-    program: BlockProgram, options: Options, backend: Backend | None, threads: int
-) -> AbstractContextManager[Problem]:
-    """Build the blocks. Dask workers get one thread each, unless `threads` was given."""
-    block_threads = threads if options.client is None else options.threads or 1
-    return built(program, options.client, backend, block_threads)
-
-
-def _require_method_for_blocks(method: Method | None) -> None:
+def _require_options_for_blocks(
+    program: BlockProgram, method: Method | None, options: Options
+) -> None:
+    if options.client is not None:
+        raise OptionError("give either client or comm, and not both")
     if method and not algorithm_of(method).takes_blocks:
         raise OptionError(
-            f"{method.name} takes no BlockProgram. "
-            f"Use method={InteriorPoint.name!r} or {AugmentedLagrangian.name!r}"
+            f"{method.name} takes no BlockProgram. Use method={PredictorCorrector.name!r}, "
+            f"{InteriorPoint.name!r} or {AugmentedLagrangian.name!r}"
         )
+    if isinstance(method, InteriorPoint) and method.hessian == "limited-memory":
+        raise OptionError("a BlockProgram is solved with its own Hessian, not a limited-memory one")
+    own = {
+        "the BlockProgram": (program.count, program.shared, program.linking),
+        "method": repr(method),
+        "tol": options.tol,
+        "max_iter": options.max_iter,
+        "warm_start": options.warm_start is None,
+        "checkpoint": options.checkpoint and os.fspath(options.checkpoint),
+        "resume": options.resume,
+        "crossover": options.crossover,
+    }
+    first, *others = current_team().objects(own)
+    for rank, other in enumerate(others, start=1):
+        for name in own:
+            if other[name] != first[name]:
+                raise OptionError(
+                    f"{name} must be the same on all ranks, but differs on rank {rank}"
+                )
 
 
 def _require_continuous(problem: Problem, options: Options) -> None:

@@ -283,3 +283,10 @@ def analysis_context(structure: Structure) -> AnalysisContext:
 def solve_as_vector(factorization: Factorization, rhs: Floats) -> Floats:
     """Solve, and convert whatever a user's backend returns to a contiguous vector for kernels."""
     return np.ascontiguousarray(factorization.solve(rhs), dtype=float).reshape(-1)
+
+
+def solve_many(factorization: Factorization, rows: Floats) -> Floats:
+    """Solve with each row of a matrix. The built-in libraries that can take them all at once do."""
+    if at_once := getattr(factorization, "_solve_many", None):
+        return at_once(rows)
+    return np.array([solve_as_vector(factorization, row) for row in rows])

@@ -74,6 +74,9 @@ class _CholmodFactorization:
             warnings.simplefilter("ignore", cholmod.CholmodWarning)
             return self._factor.solve(rhs)
 
+    def _solve_many(self, rows: Floats) -> Floats:
+        return self.solve(rows.T).T
+
     @property
     def nonzeros(self) -> int:
         # In version 0.4, `LD` converts the factor in place, so it is called on a copy.

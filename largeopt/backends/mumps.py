@@ -93,11 +93,14 @@ class _MumpsFactorization:
         return int(self._instance.infog[INFOG_NEGATIVE_PIVOTS])
 
     def solve(self, rhs: Floats) -> Floats:
-        solution = np.array(rhs, float)
+        solution = np.array(rhs, float, order="F")
         if self._size:
             self._instance.set_dense_rhs(solution)
             self._check(self._run(SOLVE))
         return solution
+
+    def _solve_many(self, rows: Floats) -> Floats:
+        return self.solve(rows.T).T
 
     @property
     def nonzeros(self) -> int:

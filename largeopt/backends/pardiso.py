@@ -133,12 +133,15 @@ class _Handle:
         }
         self._pointers = [array.ctypes.data for array in self._arguments.values()]
 
-    def run(self, phase: int) -> None:
-        """Run one phase with this handle's number of threads, and raise its error, if any."""
+    def run(self, phase: int, **others: np.ndarray) -> None:
+        """Run one phase, with `others` in place of the usual arguments. Raise its error, if any."""
         self._phase[0] = phase
+        pointers = self._pointers
+        if others:
+            pointers = [array.ctypes.data for array in (self._arguments | others).values()]
         previous_threads = _mkl.MKL_Set_Num_Threads_Local(self._threads)
         try:
-            _mkl.pardiso(*self._pointers)
+            _mkl.pardiso(*pointers)
         finally:
             _mkl.MKL_Set_Num_Threads_Local(previous_threads)
         error = self._error[0]
@@ -176,6 +179,11 @@ class _PardisoFactorization:
         self._handle.rhs[:] = rhs
         self._handle.run(SOLVE)
         return self._handle.solution.copy()
+
+    def _solve_many(self, rows: Floats) -> Floats:
+        solutions = np.empty(rows.shape)
+        self._handle.run(SOLVE, nrhs=_by_reference(len(rows)), b=rows.copy("C"), x=solutions)
+        return solutions
 
     @property
     def nonzeros(self) -> int:

@@ -59,6 +59,9 @@ class _SuperLUFactorization:
     def solve(self, rhs: Floats) -> Floats:
         return gathered(self._factors.solve(gathered(rhs, self._order)), self._inverse_order)
 
+    def _solve_many(self, rows: Floats) -> Floats:
+        return self._factors.solve(rows[:, self._order].T).T[:, self._inverse_order]
+
     @property
     def nonzeros(self) -> int:
         return self._factors.L.nnz

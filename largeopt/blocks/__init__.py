@@ -1,11 +1,11 @@
-"""Problems of many blocks that share a few variables, with each block held by one worker.
+"""Problems of many blocks, which a few shared variables and linking rows tie together.
 
-The *caller* is the process that runs the method. It holds all vectors, but no matrix. The blocks
-are divided into *groups* of consecutive blocks, one for each worker, and a group builds, evaluates
-and factorizes its own blocks. Without a cluster there is one group, in the caller's process.
+The blocks are divided among the ranks of a team (see `runtime/team.py`). Each rank builds its own,
+and sees them as one ordinary problem whose matrices have a border (see `linalg/border.py`). The
+driver and the methods then run unchanged on every rank.
 
-- In the caller, `program.py` assembles the whole problem. `remote.py` and `factors.py` provide
-  proxies for its derivatives and factors, which reach the groups through `workers.py`.
-- In a worker, `group.py` evaluates the blocks, and `newton.py` factorizes them.
-- `layout.py` describes the vectors that both sides exchange.
+- `program.py` is what the user writes, and `building.py` turns it into a rank's problem, with the
+  functions of `functions.py`.
+- `share.py` converts between a rank's vectors and those of the whole problem.
+- `mpi.py` and `dask.py` carry a team's messages.
 """

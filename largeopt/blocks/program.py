@@ -1,65 +1,59 @@
-"""`BlockProgram`, and the whole problem that a method sees in its place.
+"""A problem of blocks, as the user states it.
 
     minimize    the sum over k of f_k(s, x_k)
-    subject to  bounds on c_k(s, x_k), on s and on x_k, for every block k
+    subject to  bounds on c_k(s, x_k), on s and on x_k, for every block k,
+                and bounds on the sum over k of g_k(s, x_k).
 
-The variables s are shared by all blocks, and x_k is local to block k.
+The variables s are *shared* by all blocks, and x_k is local to block k. The rows g are *linking*.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from largeopt.backends.base import Backend
-from largeopt.blocks.group import BlockBuilder, BlockSummary
-from largeopt.blocks.layout import BlockLayout
-from largeopt.blocks.remote import RemoteFunctions
-from largeopt.blocks.workers import WorkerPool
-from largeopt.core.names import LazyNames
 from largeopt.core.options import require_number
-from largeopt.core.problem import Problem, assemble
+from largeopt.core.problem import Problem
+from largeopt.modelling.model import Model
 from largeopt.runtime.errors import ProblemError
-from largeopt.runtime.jit import Floats
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 @dataclass(frozen=True)
 class BlockProgram:
-    """A problem made of blocks that have only a few variables in common, such as scenarios.
+    """A problem made of blocks, such as scenarios or periods, that a few variables or rows tie.
 
     The objective is the sum of the blocks' objectives, and the constraints of all blocks must hold.
-    Pass it to `solve`, with the method `"auto"`, `"interior-point"` or `"augmented-lagrangian"`. If
-    `solve` is given a Dask `client`, each worker builds, evaluates and factorizes its own blocks,
-    so no process holds the whole matrix. A problem that fits on one machine is faster as one model.
+    Pass it to `solve`, with the method `"auto"`, `"predictor-corrector"`, `"interior-point"` or
+    `"augmented-lagrangian"`. If `solve` is given an MPI `comm` or a Dask `client`, each process
+    builds, evaluates and factorizes its own blocks, and keeps only their part of every vector.
 
-    The result's `x` holds the shared variables, and then each block's other variables in turn. The
-    shared variables keep the names that they have in block 0. All other names begin with the
-    block's number, as in `"3.flow[2]"`.
+    The result's `x` holds the shared variables, and then each block's other variables in turn. Its
+    `y` holds the linking rows, and then each block's other rows. Shared variables keep the names
+    that they have in block 0, and linking rows keep theirs. All other names begin with the block's
+    number, as in `"3.flow[2]"`.
 
     Parameters
     ----------
     build : callable
         `build(k)` returns block `k` as a `Model` or a program. It is called once for each block, in
-        the process that will hold the block, so on a cluster Dask must be able to serialize it. A
-        block needs second derivatives, at least one variable beyond the shared ones, and no integer
-        variables. Either all blocks are minimized or all are maximized.
+        the process that will hold the block, so with a `client` Dask must be able to serialize it.
+        A block needs second derivatives, at least one variable beyond the shared ones, and no
+        integer variables. Either all blocks are minimized or all are maximized.
     count : int
         The number of blocks, at least 1. They are numbered from 0.
     shared : int
         The number of shared variables, at least 0. They are the first variables of every block.
         Each gets the tightest of the blocks' bounds, and starts at the mean of their start values.
+    linking : sequence of str, optional
+        The names of the constraints that tie blocks together. All blocks that have a constraint of
+        such a name add theirs up, both the left sides and the bounds, and only that sum must hold.
+        So a cap on emissions is `emitted <= cap / count` in every block. A constraint with several
+        rows is added up row by row.
 
     Raises
     ------
     LargeoptError
-        If `build` is not callable, or `count` or `shared` is not a whole number in its range. An
-        unsuitable block is reported by `solve`, which builds the blocks.
+        If `build` is not callable, or `count` or `shared` is not a whole number in its range, or
+        `linking` is not a list of names. An unsuitable block is reported by `solve`.
 
     Examples
     --------
@@ -76,73 +70,37 @@ class BlockProgram:
     >>> result = lo.solve(lo.BlockProgram(scenario, count=3, shared=1))
     >>> print(f"{result.value('capacity'):.3f} {result.value('0.shortfall'):.3f}")
     3.000 -2.000
+
+    Divide one budget among three projects, and find what more of it would be worth:
+
+    >>> def project(k):
+    ...     model = lo.Model()
+    ...     spent = model.variables(lower=0, upper=4, name="spent")
+    ...     model.constrain(spent <= 6 / 3, name="budget")
+    ...     model.maximize((k + 1) * spent)
+    ...     return model
+    >>> result = lo.solve(lo.BlockProgram(project, count=3, shared=0, linking=["budget"]))
+    >>> print(result.x.round(3), round(result.dual("budget"), 3))
+    [0. 2. 4.] 2.0
     """
 
-    build: BlockBuilder
+    build: Callable[[int], Model | Problem]
     count: int
     shared: int
+    linking: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not callable(self.build):
             raise ProblemError(f"build must be a function, not {type(self.build).__name__}")
         require_number("count", self.count, Integral, least=1)
         require_number("shared", self.shared, Integral, least=0)
-
-
-@contextmanager
-def built(
-    program: BlockProgram, client: "Client | None", backend: Backend | None, threads: int
-) -> Iterator[Problem]:
-    """Have the workers build the blocks, and yield the whole problem. They are freed on exit."""
-    with WorkerPool(client, program.build, program.count) as workers:
-        common = {"shared": program.shared, "backend": backend, "threads": threads}
-        arguments = [{"numbers": numbers, **common} for numbers in workers.block_ranges]
-        groups = workers.call("build", arguments)
-        yield _whole_problem(workers, groups, program.shared)
-
-
-def _whole_problem(workers: WorkerPool, groups: list[list[BlockSummary]], shared: int) -> Problem:
-    """Join the blocks' bounds, starts and names, with functions that the workers evaluate."""
-    blocks = [block for group in groups for block in group]
-    if len({block.maximize for block in blocks}) > 1:
-        raise ProblemError("some blocks are minimized and others maximized")
-
-    def joined(vectors: list[Floats], combine_shared: Callable[..., Floats]) -> Floats:
-        shared_entries = combine_shared([vector[:shared] for vector in vectors], axis=0)
-        return np.concatenate([shared_entries, *(vector[shared:] for vector in vectors)])
-
-    layout = BlockLayout(
-        shared,
-        local_counts=[sum(block.lower.size - shared for block in group) for group in groups],
-        row_counts=[sum(block.row_lower.size for block in group) for group in groups],
-    )
-    return assemble(
-        RemoteFunctions(workers, layout),
-        joined([block.lower for block in blocks], np.max),
-        joined([block.upper for block in blocks], np.min),
-        np.concatenate([block.row_lower for block in blocks]),
-        np.concatenate([block.row_upper for block in blocks]),
-        maximize=blocks[0].maximize,
-        x0=joined([block.start for block in blocks], np.mean),
-        variable_names=_Names([block.variable_names for block in blocks], shared),
-        row_names=_Names([block.row_names for block in blocks], shared=0),
-    )
-
-
-class _Names(LazyNames):
-    """Names such as `3.flow[2]` for `flow[2]` of block 3. Shared names are those of block 0."""
-
-    def __init__(self, blocks: list[Sequence[str]], shared: int) -> None:
-        self._blocks = blocks
-        self._shared = shared
-        self._starts = np.cumsum([shared, *(len(names) - shared for names in blocks)])
-
-    def __len__(self) -> int:
-        return int(self._starts[-1])
-
-    def name(self, index: int) -> str:
-        if index < self._shared:
-            return self._blocks[0][index]
-        block = int(np.searchsorted(self._starts, index, "right")) - 1
-        index_in_block = index - self._starts[block] + self._shared
-        return f"{block}.{self._blocks[block][index_in_block]}"
+        is_list = isinstance(self.linking, Iterable) and not isinstance(self.linking, str)
+        names = tuple(self.linking) if is_list else (None,)
+        if not all(isinstance(name, str) for name in names):
+            raise ProblemError(f"linking must be a list of names, not {self.linking!r}")
+        for field, value in (
+            ("count", int(self.count)),
+            ("shared", int(self.shared)),
+            ("linking", names),
+        ):
+            object.__setattr__(self, field, value)

@@ -24,7 +24,7 @@ from largeopt.solving import named_method
 Problems = ProblemOrFile | Iterable[ProblemOrFile] | Mapping[str, ProblemOrFile]
 
 # These options of `solve` are refused. The first two have a plural that `compare` takes instead.
-REFUSED_OPTIONS = ("backend", "method", "callback", "checkpoint", "client")
+REFUSED_OPTIONS = ("backend", "method", "callback", "checkpoint", "client", "comm")
 
 
 def compare(
@@ -55,7 +55,8 @@ def compare(
         The number of timed solves of each combination. The median one is reported.
     **options
         The keywords of `solve` for every run, such as `tol`, `threads` and `time_limit` (in seconds
-        for each solve). `backend`, `method`, `callback`, `checkpoint` and `client` are refused.
+        for each solve). `backend`, `method`, `callback`, `checkpoint`, `client` and `comm` are
+        refused.
 
     Returns
     -------

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot
+from largeopt.linalg.vectors import any_of, dot
 from largeopt.runtime.jit import Floats
 
 
@@ -68,11 +68,13 @@ class Quadratic:
     def values(self, x: Floats) -> tuple[float, Floats]:
         if self.written is not None:
             return self.written.values(x)[0], self.A.times(x)
-        quadratic_term = dot(x, self.Q.symmetric_times(x)) / 2 if self.Q.values.size else 0.0
+        quadratic_term = (
+            dot(x, self.Q.symmetric_times(x)) / 2 if self.Q.pattern.has_entries else 0.0
+        )
         return quadratic_term + dot(self.c, x) + self.offset, self.A.times(x)
 
     def derivatives(self, x: Floats) -> tuple[Floats, Matrix]:
-        return self.Q.symmetric_times(x) + self.c if self.Q.values.size else self.c, self.A
+        return self.Q.symmetric_times(x) + self.c if self.Q.pattern.has_entries else self.c, self.A
 
     def hessian(self, x: Floats, weights: Floats, objective_weight: float) -> Matrix:
         return Matrix(self.Q.pattern, np.multiply(objective_weight, self.Q.values))
@@ -80,4 +82,4 @@ class Quadratic:
 
 def is_linear(functions: Functions) -> bool:
     """Whether these are the functions of an LP."""
-    return isinstance(functions, Quadratic) and not functions.Q.values.any()
+    return isinstance(functions, Quadratic) and not any_of(functions.Q.values)

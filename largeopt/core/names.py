@@ -4,9 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -39,6 +40,30 @@ class BlockNames(LazyNames):
         stem, shape = self._blocks[block]
         subscripts = np.unravel_index(index - self._starts[block], shape)
         return f"{stem}[{','.join(map(str, subscripts))}]" if shape else stem
+
+
+class NameRun(NamedTuple):
+    """The names at some `indices`, each with a `prefix`."""
+
+    prefix: str
+    names: Sequence[str]
+    indices: Sequence[int] | NDArray[np.integer]
+
+
+class JoinedNames(LazyNames):
+    """The names of several runs, laid end to end."""
+
+    def __init__(self, runs: Iterable[NameRun]) -> None:
+        self._runs = list(runs)
+        self._starts = [0, *accumulate(len(run.indices) for run in self._runs)]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def name(self, index: int) -> str:
+        position = bisect_right(self._starts, index) - 1
+        prefix, names, indices = self._runs[position]
+        return prefix + names[indices[index - self._starts[position]]]
 
 
 def cell(text: str) -> str:

@@ -20,8 +20,8 @@ def _option(default: Any, description: str, flag: type | None = None) -> Any:
 class Options:
     """The checked options of one solve. `largeopt.solve` documents each of them.
 
-    The types of `method`, `backend` and `client` belong to higher layers or to Dask, so they are
-    checked where they are used.
+    The types of `method`, `backend`, `client` and `comm` belong to higher layers, Dask or MPI, so
+    they are checked where they are used.
     """
 
     method: Any = _option("auto", "The algorithm, by name.", str)
@@ -39,6 +39,7 @@ class Options:
         False, "Find blocks that few unknowns tie, and factorize each alone.", bool
     )
     client: Any = _option(None, "The Dask client whose workers hold a BlockProgram.")
+    comm: Any = _option(None, "The MPI communicator whose ranks hold a BlockProgram.")
     checkpoint: str | os.PathLike[str] | None = _option(
         None, "Save the solve in this file, at intervals and on a signal.", str
     )

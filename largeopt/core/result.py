@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from largeopt.core import display, lookup, result_archive
 from largeopt.core.basis import Basis
+from largeopt.core.parts import Part, joined, joined_names
 from largeopt.core.records import Iteration, Point, Residuals, Status
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.errors import ProblemError
@@ -24,8 +25,10 @@ __all__ = [
     "as_bytes",
     "as_start_for",
     "as_warm_start",
+    "part_of",
     "point_of",
     "with_parameters",
+    "with_part",
 ]
 
 AMBIGUOUS = -1  # The index of a name that more than one variable, or more than one row, has.
@@ -125,6 +128,68 @@ class Result:
     # The values that the model's parameters had in this solve. The model's own may change later.
     _parameters: Floats = field(default_factory=lambda: np.zeros(0))
     _sensitivity: SensitivitySolver | None = None
+    _part: Part | None = None
+
+    @property
+    def blocks(self) -> range | None:
+        """The numbers of the blocks that this rank's part of a result holds, or None for a whole.
+
+        After a solve with `comm`, each rank gets a part. Its `x` and `z` hold the shared variables
+        and then those of its own blocks, and its `y` the linking rows and then its blocks' rows.
+        The status, the objective and the residuals are those of the whole problem.
+        """
+        return self._part.blocks if self._part else None
+
+    def gather(self, comm: Any) -> "Result | None":
+        """Collect the parts of all ranks on rank 0. Every rank must call this.
+
+        Parameters
+        ----------
+        comm : mpi4py.MPI.Comm
+            The communicator that was given to `solve`.
+
+        Returns
+        -------
+        Result or None
+            The whole result on rank 0, and None on the others.
+        """
+        parts = comm.gather(self)
+        return Result.join(parts) if parts else None
+
+    @staticmethod
+    def join(parts: Iterable["Result"]) -> "Result":
+        """Make the whole result from the parts of all ranks, such as those that each has saved.
+
+        Parameters
+        ----------
+        parts : iterable of Result
+            The part of each rank, in any order.
+
+        Returns
+        -------
+        Result
+            What a single process would have returned. The timings are those of rank 0.
+
+        Raises
+        ------
+        LargeoptError
+            If a part is missing, is there twice, or comes from another solve.
+        """
+        ordered, part = _in_order(list(parts))
+        first, certificate = ordered[0], None
+        if first.certificate is not None:
+            border = part.linking if first.status == Status.INFEASIBLE else part.shared
+            certificate = joined([np.asarray(each.certificate) for each in ordered], border)
+        return replace(
+            first,
+            x=joined([each.x for each in ordered], part.shared),
+            y=joined([each.y for each in ordered], part.linking),
+            z=joined([each.z for each in ordered], part.shared),
+            certificate=certificate,
+            variable_names=joined_names([each.variable_names for each in ordered], part.shared),
+            row_names=joined_names([each.row_names for each in ordered], part.linking),
+            _part=None,
+        )
 
     def value(self, expression: object) -> Any:
         """Evaluate a model's variables or expression at the returned point.
@@ -297,8 +362,8 @@ class Result:
         >>> print(round(lo.Result.load("result.npz").objective, 4))
         1.0
         """
-        public_fields, parameters = result_archive.load(as_path(path))
-        return Result(**public_fields, _parameters=parameters)
+        public_fields, parameters, part = result_archive.load(as_path(path))
+        return Result(**public_fields, _parameters=parameters, _part=part)
 
     def plot(self, axes: display.Axes | None = None) -> display.Axes:
         """Draw the primal, dual and complementarity errors of each iteration, on a log scale.
@@ -353,9 +418,39 @@ def with_parameters(result: Result, values: Floats, sensitivity: SensitivitySolv
     return replace(result, _parameters=values, _sensitivity=sensitivity)
 
 
+def with_part(result: Result, part: Part) -> Result:
+    """A copy of the result that knows which rank's part it is."""
+    return replace(result, _part=part)
+
+
+def part_of(result: Result) -> Part | None:
+    """Which rank's part the result is, or None if it is whole."""
+    return result._part
+
+
+def _in_order(results: list[Result]) -> tuple[list[Result], Part]:
+    """All parts of one result by rank, and the description of the first."""
+    parts = [each._part for each in results if isinstance(each, Result) and each._part]
+    if not parts or len(parts) < len(results):
+        raise ProblemError("join takes the parts that the ranks of a solve with comm have got")
+    first = min(parts, key=lambda part: part.rank)
+    solves = {
+        (part.ranks, each.status, each.iterations, repr(float(each.objective)))
+        for part, each in zip(parts, results, strict=True)
+    }
+    if len(solves) > 1:
+        raise ProblemError("the parts come from different solves")
+    by_rank = {part.rank: each for part, each in zip(parts, results, strict=True)}
+    if missing := [rank for rank in range(first.ranks) if rank not in by_rank]:
+        raise ProblemError(f"the part of rank {missing[0]} is missing, of {first.ranks} in all")
+    if len(results) > first.ranks:
+        raise ProblemError("the part of a rank is there twice")
+    return [by_rank[rank] for rank in range(first.ranks)], first
+
+
 def as_bytes(result: Result) -> bytes:
     """The content of the file that `Result.save` writes."""
-    return result_archive.encode(result, result._parameters)
+    return result_archive.encode(result, result._parameters, result._part)
 
 
 def point_of(result: Result) -> Point:

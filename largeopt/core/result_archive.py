@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from largeopt.core.basis import STATE_NAMES, Basis, basis_of, states_of
+from largeopt.core.parts import Part
 from largeopt.core.records import Iteration, Residuals, ResultFields, Status
 from largeopt.runtime import archive
 from largeopt.runtime.jit import Floats
@@ -44,8 +45,8 @@ HISTORY_COLUMNS = (
 )
 
 
-def encode(result: ResultFields, parameters: Floats) -> bytes:
-    """The archive of a result and of the values that its model's parameters had."""
+def encode(result: ResultFields, parameters: Floats, part: Part | None) -> bytes:
+    """The archive of a result, of the values of its model's parameters, and of which part it is."""
     about: dict[str, Any] = {
         "status": result.status,
         "message": result.message,
@@ -73,14 +74,22 @@ def encode(result: ResultFields, parameters: Floats) -> bytes:
         arrays["basis"] = states_of(result.basis)
     if result.crossover_iterations:
         about["crossover_iterations"] = result.crossover_iterations
+    if part:
+        about["part"] = {
+            "rank": part.rank,
+            "ranks": part.ranks,
+            "blocks": [part.blocks.start, part.blocks.stop],
+            "shared": part.shared,
+            "linking": part.linking,
+        }
     for column in HISTORY_COLUMNS:
         section = about if column.kind is str else arrays
         section[column.key] = [getattr(entry, column.field) for entry in result.history]
     return archive.packed(KIND, VERSION, about, arrays)
 
 
-def load(path: Path) -> tuple[dict[str, Any], Floats]:
-    """The public fields of the stored result by name, and the values of its parameters."""
+def load(path: Path) -> tuple[dict[str, Any], Floats, Part | None]:
+    """The public fields of the stored result by name, its parameters' values, and its part."""
     with archive.opened(path, KIND, VERSION) as (about, arrays):
         n, m = arrays["x"].size, arrays["y"].size
         primal, dual, complementarity = archive.vector(arrays, "residuals", 3).tolist()
@@ -106,7 +115,19 @@ def load(path: Path) -> tuple[dict[str, Any], Floats]:
             "basis": _basis(arrays, m, n),
             "crossover_iterations": int(about.get("crossover_iterations", 0)),
         }
-        return public_fields, arrays["parameters"].ravel()
+        return public_fields, arrays["parameters"].ravel(), _part(about.get("part"))
+
+
+def _part(stored: dict[str, Any] | None) -> Part | None:
+    if stored is None:
+        return None
+    return Part(
+        rank=int(stored["rank"]),
+        ranks=int(stored["ranks"]),
+        blocks=range(*stored["blocks"]),
+        shared=int(stored["shared"]),
+        linking=int(stored["linking"]),
+    )
 
 
 def _basis(arrays: dict[str, Floats], m: int, n: int) -> Basis | None:

@@ -3,6 +3,8 @@
 An index for `label_of` counts the rows first, and then the variables.
 """
 
+from functools import partial
+
 import numpy as np
 
 from largeopt.core.callbacks import has_user_derivatives
@@ -10,11 +12,11 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, label_of
 from largeopt.core.result import Status
 from largeopt.driver.magnitudes import finite_or_zero
-from largeopt.driver.messages import enumeration, largest_entries
+from largeopt.driver.messages import enumeration, foremost
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import any_of, largest, length, norm_max, smallest
 from largeopt.runtime.jit import ROUNDING
 
 GO_ON = "Raise {}, or pass this result as warm_start to go on from it."
@@ -71,8 +73,8 @@ def _largest_errors(problem: Problem, measured: Measurement, tol: float) -> list
         text = "The rows hold, but an inactive bound has a nonzero dual, most of all in {}."
         errors = measured.complementarity_errors
     failing = np.where(np.abs(errors) > tol, np.abs(errors), 0.0)
-    labels = [label_of(problem, first_index + index) for index in largest_entries(failing)]
-    return [text.format(enumeration(labels, failing))] if failing.any() else []
+    named = enumeration(failing, lambda index: label_of(problem, first_index + index))
+    return [text.format(named)] if named else []
 
 
 def _scale_of_largest_error(problem: Problem, measured: Measurement, tol: float) -> list[str]:
@@ -80,36 +82,36 @@ def _scale_of_largest_error(problem: Problem, measured: Measurement, tol: float)
     scales, m = measured.scales, problem.shape[0]
     if scales is None or not tol < measured.residuals.worst < np.inf:
         return []
-    subject = ""
+    subject, first = "", m
     if measured.residuals.primal > tol:
-        index = int(measured.primal_errors.argmax())
-        scale = scales.rows
+        errors, first = measured.primal_errors, 0
     elif measured.residuals.dual > tol:
-        index = m + int(measured.stationarity_errors.argmax())
-        scale = scales.stationarity
-        subject = "the slope of "
-    elif measured.complementarity_errors.max() > tol:
-        index = int(measured.complementarity_errors.argmax())
-        scale = scales.rows if index < m else scales.variables
+        errors, subject = measured.stationarity_errors, "the slope of "
+    elif largest(measured.complementarity_errors) > tol:
+        errors, first = np.maximum(measured.complementarity_errors, 0.0), 0
     else:  # Only the duality gap is too large, so the objective's largest term is named.
-        index = m + int(
-            (scales.stationarity.term_magnitudes * scales.variables.term_magnitudes).argmax()
-        )
-        scale = scales.variables
-    entry = index if index < m else index - m
-    reference, terms = scale.value[entry], scale.term_magnitudes[entry]
-    line = f"The scale of {subject}{label_of(problem, index)} is {reference:.0e}"
-    line += f", beside values of {terms:.0e}."
-    if terms > TUNING.messages.undecidable_ratio * reference:
-        line += " Double precision has too few digits for both: "
-        line += "move the origin, or leave out what is huge."
-    return [line]
+        errors = scales.stationarity.term_magnitudes * scales.variables.term_magnitudes
+    of_variables = scales.stationarity if subject else scales.variables
+
+    def described(position: int) -> str:
+        index = first + position
+        scale, entry = (scales.rows, index) if index < m else (of_variables, index - m)
+        reference, terms = scale.value[entry], scale.term_magnitudes[entry]
+        line = f"The scale of {subject}{label_of(problem, index)} is {reference:.0e}"
+        line += f", beside values of {terms:.0e}."
+        if terms > TUNING.messages.undecidable_ratio * reference:
+            line += " Double precision has too few digits for both: "
+            line += "move the origin, or leave out what is huge."
+        return line
+
+    line = foremost(errors, described)
+    return [line] if line else []
 
 
 def _huge_duals(problem: Problem, measured: Measurement) -> list[str]:
     """Warn if the rows' duals dwarf the objective's slopes: they cancel, or the rows are flat."""
     scales, (x, y, z) = measured.scales, measured.point
-    if scales is None or not y.size:
+    if scales is None or not length(y):
         return []
     # Each size is a change of the objective, over the distance that a variable may move.
     ranges = np.minimum(scales.ranges, np.maximum(np.abs(x), 1.0))
@@ -118,12 +120,13 @@ def _huge_duals(problem: Problem, measured: Measurement) -> list[str]:
     row_ranges = np.maximum(abs(measured.J).times(ranges), scales.rows.value)
     row_changes = finite_or_zero(np.abs(y) * row_ranges)
     huge = np.where(row_changes > TUNING.messages.huge_dual_ratio * objective_change, np.abs(y), 0)
-    if not huge.any():
+    if not any_of(huge):
         return []
-    rows = enumeration([label_of(problem, index) for index in largest_entries(huge)], huge)
+    rows = enumeration(huge, partial(label_of, problem))
     return [
-        f"The duals reach {huge.max():.0e}, in {rows}. The rows and bounds there may leave no room "
-        "to move, as at a flow of zero. Such duals are no prices, and another start may end better."
+        f"The duals reach {largest(huge):.0e}, in {rows}. The rows and bounds there may leave no "
+        "room to move, as at a flow of zero. Such duals are no prices, and another start may end "
+        "better."
     ]
 
 
@@ -133,8 +136,6 @@ def _extreme_coefficients(problem: Problem, J: Matrix) -> str:
     A nonlinear function's derivative may well be near zero, so there only huge entries count.
     """
     magnitudes = np.nan_to_num(np.abs(J.values), posinf=0.0)
-    if not magnitudes.any():
-        return ""
 
     def described(entry: int) -> str:
         row = label_of(problem, J.pattern.rows[entry])
@@ -142,13 +143,14 @@ def _extreme_coefficients(problem: Problem, J: Matrix) -> str:
         return f"{magnitudes[entry]:.0e} in {row} for {variable}"
 
     max_ratio = TUNING.messages.max_coefficient_ratio
-    largest = int(magnitudes.argmax())
-    if not isinstance(problem.functions, Quadratic):
-        return f"coefficients reach {described(largest)}" if magnitudes[largest] > max_ratio else ""
-    smallest = int(np.where(magnitudes > 0, magnitudes, np.inf).argmin())
-    if magnitudes[largest] > max_ratio * magnitudes[smallest]:
-        return f"coefficients range from {described(smallest)} to {described(largest)}"
-    return ""
+    is_quadratic = isinstance(problem.functions, Quadratic)
+    least = smallest(magnitudes[magnitudes > 0]) if is_quadratic else 1.0
+    if not norm_max(magnitudes) > max_ratio * least:
+        return ""
+    if not is_quadratic:
+        return f"coefficients reach {foremost(magnitudes, described)}"
+    lowest = foremost(1.0 * (magnitudes == least), described)
+    return f"coefficients range from {lowest} to {foremost(magnitudes, described)}"
 
 
 def _huge_bound(problem: Problem) -> str:
@@ -157,9 +159,9 @@ def _huge_bound(problem: Problem) -> str:
         np.concatenate([problem.row_lower, problem.lower, problem.row_upper, problem.upper])
     )
     bounds[np.isinf(bounds)] = 0.0
-    if bounds.max(initial=0.0) >= TUNING.messages.huge_value:
-        label = label_of(problem, int(bounds.argmax()) % sum(problem.shape))
-        return f"{label} has a bound of size {bounds.max():.0e}"
+    if (size := norm_max(bounds)) >= TUNING.messages.huge_value:
+        label = foremost(bounds, lambda index: label_of(problem, index % sum(problem.shape)))
+        return f"{label} has a bound of size {size:.0e}"
     return ""
 
 
@@ -167,10 +169,10 @@ def _huge_cost(problem: Problem) -> str:
     """Describe the largest cost of an LP or QP if it is huge, or else return ""."""
     if not isinstance(problem.functions, Quadratic):
         return ""
-    costs = np.abs(problem.functions.c)
-    if costs.max(initial=0.0) >= TUNING.messages.huge_value:
-        label = label_of(problem, problem.shape[0] + int(costs.argmax()))
-        return f"{label} has a cost of size {costs.max():.0e}"
+    costs = problem.functions.c
+    if (size := norm_max(costs)) >= TUNING.messages.huge_value:
+        label = foremost(costs, lambda index: label_of(problem, problem.shape[0] + index))
+        return f"{label} has a cost of size {size:.0e}"
     return ""
 
 
@@ -181,18 +183,21 @@ def _collinearity(problem: Problem) -> list[str]:
     unit diagonal, Q holds the cosines between them.
     """
     functions, m = problem.functions, problem.shape[0]
-    if not (isinstance(functions, Quadratic) and functions.Q.values.size):
+    if not (isinstance(functions, Quadratic) and functions.Q.pattern.has_entries):
         return []
     Q = functions.Q
     scaling = finite_or_zero(1 / np.sqrt(np.abs(Q.diagonal())))
     gaps = 1 - np.abs(Q.scaled(scaling, scaling).values)
-    nearly_parallel = np.flatnonzero((gaps > ROUNDING) & (gaps < TUNING.messages.parallel_tol))
-    if not nearly_parallel.size:
+    is_nearly_parallel = (gaps > ROUNDING) & (gaps < TUNING.messages.parallel_tol)
+
+    def described(entry: int) -> str:
+        first, second = Q.pattern.rows[entry], Q.pattern.indices[entry]
+        return f"{label_of(problem, m + first)} from {label_of(problem, m + second)}"
+
+    if not (pair := foremost(is_nearly_parallel.astype(float), described)):
         return []
-    first = label_of(problem, m + Q.pattern.rows[nearly_parallel[0]])
-    second = label_of(problem, m + Q.pattern.indices[nearly_parallel[0]])
     return [
-        f"Badly scaled: the objective hardly tells {first} from {second}, so their values may be "
+        f"Badly scaled: the objective hardly tells {pair}, so their values may be "
         "far off. In a fit, subtract a typical value from inputs such as dates, "
         "or give the residuals variables of their own."
     ]

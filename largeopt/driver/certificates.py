@@ -10,6 +10,7 @@ whose solution is merely large does not pass.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, label_of
 from largeopt.driver.magnitudes import positive_or
-from largeopt.driver.messages import enumeration, largest_entries
+from largeopt.driver.messages import enumeration
 from largeopt.driver.multipliers import (
     admissible,
     complementarity_products,
@@ -26,7 +27,7 @@ from largeopt.driver.multipliers import (
 )
 from largeopt.driver.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max, norm_one
+from largeopt.linalg.vectors import any_of, dot, largest, norm_max, norm_one, total
 from largeopt.runtime.jit import EPSILON, Floats
 
 # The rounding error of a long sum, relative to the magnitudes of its terms.
@@ -65,14 +66,13 @@ def unboundedness_proof(problem: Problem, ray: Floats) -> Certificate | None:
     ray = ray - towards_finite_bounds(ray, problem.lower, problem.upper)
     for direction in _sparsified(ray, functions.A.transposed().row_maxima()):
         if _is_improving_ray(problem, functions, direction):
-            m = problem.shape[0]
-            moves = [
-                f"{label_of(problem, m + j)} {'rises' if direction[j] > 0 else 'falls'}"
-                for j in largest_entries(direction)
-            ]
-            message = f"the objective improves without end as {enumeration(moves, direction)}"
-            return Certificate(direction, message)
+            moves = enumeration(direction, partial(_move, problem, direction))
+            return Certificate(direction, f"the objective improves without end as {moves}")
     return None
+
+
+def _move(problem: Problem, direction: Floats, j: int) -> str:
+    return f"{label_of(problem, problem.shape[0] + j)} {'rises' if direction[j] > 0 else 'falls'}"
 
 
 def _sparsified(ray: Floats, weights: Floats) -> Iterator[Floats]:
@@ -83,8 +83,8 @@ def _sparsified(ray: Floats, weights: Floats) -> Iterator[Floats]:
     magnitudes = np.abs(ray) * positive_or(weights, 1.0)
     previous_count = -1
     for tolerance in TUNING.certificates.drop_tolerances:
-        kept = magnitudes > tolerance * magnitudes.max()
-        count = int(kept.sum())
+        kept = magnitudes > tolerance * largest(magnitudes)
+        count = int(total(kept))
         if count != previous_count:
             yield np.where(kept, ray, 0.0) / norm_max(ray[kept])
         previous_count = count
@@ -108,14 +108,14 @@ def _bound_multipliers_if_contradiction(
     z = admissible(exact_z, lower, upper)
     is_distant = np.abs(complementarity_products(z, x, lower, upper)) > imbalance_costs
     z[is_distant & (np.abs(z) <= tolerance)] = 0.0
-    if (np.abs(exact_z - z) > tolerance).any():
+    if any_of(np.abs(exact_z - z) > tolerance):
         return None
 
     row_terms = dual_objective_terms(y, problem.row_lower, problem.row_upper)
-    dual_objective = row_terms.sum() + dual_objective_terms(z, lower, upper).sum()
+    dual_objective = total(row_terms) + total(dual_objective_terms(z, lower, upper))
     bound_terms = dual_objective_terms(np.sign(z) * terms, lower, upper)
     rounding = LONG_SUM_ROUNDING * (norm_one(row_terms) + norm_one(bound_terms))
-    return z if dual_objective > rounding + imbalance_costs[z == 0].sum() else None
+    return z if dual_objective > rounding + total(imbalance_costs[z == 0]) else None
 
 
 def _is_improving_ray(problem: Problem, functions: Quadratic, direction: Floats) -> bool:
@@ -148,13 +148,13 @@ def _conflict_message(problem: Problem, weights: Floats) -> str:
     m = problem.shape[0]
     negligible = TUNING.messages.negligible_weight * norm_max(weights)
     weights = np.where(np.abs(weights) > negligible, weights, 0.0)
-    row_weights, bound_weights = weights[:m], weights[m:]
-    rows = [label_of(problem, i) for i in largest_entries(row_weights)]
-    bounds = [
-        f"the {'lower' if bound_weights[j] > 0 else 'upper'} bound of {label_of(problem, m + j)}"
-        for j in largest_entries(bound_weights)
-    ]
-    message = f"no point satisfies {enumeration(rows, row_weights)}"
-    if bounds:
-        message += f", together with {enumeration(bounds, bound_weights)}"
+
+    def bound(j: int) -> str:
+        return (
+            f"the {'lower' if weights[m + j] > 0 else 'upper'} bound of {label_of(problem, m + j)}"
+        )
+
+    message = f"no point satisfies {enumeration(weights[:m], partial(label_of, problem))}"
+    if bounds := enumeration(weights[m:], bound):
+        message += f", together with {bounds}"
     return message

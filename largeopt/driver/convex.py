@@ -28,7 +28,14 @@ from largeopt.driver.certificates import Certificate, infeasibility_proof, unbou
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.preparation import prepared
 from largeopt.driver.run import Run, Start
-from largeopt.driver.simplex_turn import Endgame, budget, is_large, may_use_simplex, start_at_basis
+from largeopt.driver.simplex_turn import (
+    Endgame,
+    budget,
+    is_large,
+    may_cross_over,
+    may_use_simplex,
+    start_at_basis,
+)
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
 from largeopt.linalg.vectors import norm_max
@@ -72,7 +79,7 @@ def solve_convex(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
         is_first_turn = uses_simplex and index == 0
         if is_first_turn and (outcome := _solve_if_pivots_are_cheap(run, chain)):
             return outcome
-        endgame = Endgame(run, chain) if is_automatic and run.verifier.reference.is_lp else None
+        endgame = Endgame(run, chain) if is_automatic and may_cross_over(run) else None
         ended = _optimize(run, method, chain, endgame=endgame)
         if isinstance(ended, Outcome):
             return ended
@@ -96,7 +103,7 @@ def solve_convex(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
 
 def _formulations(run: Run, method: Method, whole: Chain) -> list[Chain]:
     """The presolved problem, if presolve finds anything, and then the whole one."""
-    if not method.presolve:
+    if not method.presolve or run.has_blocks:
         return [whole]
     with run.clock("prepare"):
         reduced = whole.then(lambda problem: presolve(problem, run.clock))

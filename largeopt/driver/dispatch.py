@@ -1,16 +1,15 @@
 """A solve from its checked problem to its result: choose the method, and run it."""
 
-from contextlib import nullcontext
-
 import numpy as np
 
+from largeopt.blocks.share import Share
 from largeopt.core.functions import Quadratic
 from largeopt.core.options import Options
 from largeopt.core.problem import Problem, label_of
 from largeopt.core.result import Result, Status
-from largeopt.driver.checkpoints import stopping_on_signals
 from largeopt.driver.convex import solve_convex
 from largeopt.driver.log import Log, describe_size, summary
+from largeopt.driver.messages import foremost
 from largeopt.driver.nonlinear import ALTERNATIVES, solve_nonlinear
 from largeopt.driver.outcome import CutShort, Outcome
 from largeopt.driver.reporting import result_of
@@ -18,23 +17,30 @@ from largeopt.driver.run import Run
 from largeopt.driver.vertices import with_basis_if_wanted
 from largeopt.kkt.convexity import is_semidefinite
 from largeopt.kkt.factorizer import Resources
+from largeopt.linalg.vectors import any_of, total
 from largeopt.methods import InteriorPoint, PredictorCorrector
 from largeopt.methods.base import Method, algorithm_of
 from largeopt.runtime.clock import Interrupted, OutOfTime
 from largeopt.runtime.errors import OptionError
 from largeopt.runtime.jit import ROUNDING
+from largeopt.runtime.signals import STOP_SIGNALS, stopping_on_signals
+from largeopt.runtime.team import current_team
 from largeopt.runtime.threads import limited_threads
 from largeopt.transforms.fixing import has_no_interior
 
 
 def solve_problem(
-    problem: Problem, requested: Method | None, options: Options, resources: Resources
+    problem: Problem, share: Share, requested: Method | None, options: Options, resources: Resources
 ) -> Result:
     """Solve with the requested method, or with one that suits the problem if that is None."""
-    log = Log(options.verbose)
-    log.say(f"{'maximize' if problem.maximize else 'minimize'}: {describe_size(problem)}")
-    run = Run(problem, options, resources, log)
-    signals = stopping_on_signals(run.clock) if run.checkpointer else nullcontext()
+    team = current_team()
+    log = Log(options.verbose and not team.rank)
+    size = describe_size(problem, (share.rows, share.variables))
+    log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size}")
+    run = Run(problem, share, options, resources, log)
+    # On a team, Ctrl-C must wait for a check of the clock, at which all ranks stop together.
+    names = STOP_SIGNALS if run.checkpointer else ("SIGINT",) if team.size > 1 else ()
+    signals = stopping_on_signals(run.clock, names)
     with limited_threads(resources.threads), np.errstate(all="ignore"), signals:
         outcome = _solve_within_limits(run, requested)
         if run.checkpointer:
@@ -53,7 +59,9 @@ def _solve_within_limits(run: Run, requested: Method | None) -> Outcome:
         return Outcome(cause.status, str(cause))
     except OutOfTime:
         run.verifier.keep_one_candidate()
-        return Outcome(Status.TIME_LIMIT, f"stopped after {run.options.time_limit:g} seconds")
+        limits = current_team().objects(run.options.time_limit)
+        least = min(limit for limit in limits if limit is not None)
+        return Outcome(Status.TIME_LIMIT, f"stopped after {least:g} seconds")
     except (Interrupted, KeyboardInterrupt) as cause:
         return Outcome(Status.INTERRUPTED, f"stopped by {str(cause) or 'the keyboard'}")
 
@@ -86,7 +94,7 @@ def _why_not_convex(run: Run) -> str:
     problem, functions = run.problem, run.problem.functions
     if not isinstance(functions, Quadratic):
         return "this problem is nonlinear"
-    if not functions.Q.values.size:
+    if not functions.Q.pattern.has_entries:
         return ""
     with run.clock("prepare"):
         unfixed = ~has_no_interior(problem)
@@ -107,18 +115,20 @@ def _outcome_if_bounds_cross(run: Run) -> Outcome | None:
     is_impossible = (lower == np.inf) | (upper == -np.inf)
     overlap = lower - upper
     beyond_rounding = overlap > ROUNDING * np.abs(lower)
-    if beyond_rounding.any() and not is_impossible.any():
+    if any_of(beyond_rounding) and not any_of(is_impossible):
         # A bound may itself be a rounding error, as in [0.1 + 0.2 - 0.3, 0]. Only the scale of the
         # data around it can show that.
         scales = run.verifier.reference.scales_from_consistent_rows()
         beyond_rounding &= overlap > ROUNDING * scales
-    crossed = np.flatnonzero(beyond_rounding | is_impossible)
-    if not crossed.size:
+    is_crossed = beyond_rounding | is_impossible
+    if not (count := int(total(is_crossed))):
         return None
-    first = crossed[0]
-    others = f" (and {crossed.size - 1} more)" if crossed.size > 1 else ""
-    return Outcome(
-        Status.INFEASIBLE,
-        f"no value of {label_of(problem, first)} lies between its lower bound {lower[first]} "
-        f"and its upper bound {upper[first]}{others}",
-    )
+
+    def described(index: int) -> str:
+        return (
+            f"no value of {label_of(problem, index)} lies between its lower bound {lower[index]} "
+            f"and its upper bound {upper[index]}"
+        )
+
+    others = f" (and {count - 1} more)" if count > 1 else ""
+    return Outcome(Status.INFEASIBLE, foremost(1.0 * is_crossed, described) + others)

@@ -63,7 +63,7 @@ class Formulations:
     def natural_units(self) -> Units | None:
         """The natural units at the problem's own start, if they are far from the user's."""
         run = self._run
-        if not self._may_scale or run.is_distributed:
+        if not self._may_scale:
             return None
         with run.clock("prepare"):
             units = units_at_start(self._unscaled_problem, has_hessian(run.problem))
@@ -105,7 +105,7 @@ class Formulations:
             power_of_two(1 / positive_or(row_changes, 1.0)),
             power_of_two(ranges[unfixed]),
         )
-        if self._run.is_distributed or not units_differ(units, self._unscaled_problem):
+        if not units_differ(units, self._unscaled_problem):
             return None
         rescaled = copy(self)
         rescaled.natural_units = units

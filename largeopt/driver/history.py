@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from largeopt.blocks.share import Share
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Point
 from largeopt.driver.log import Log
 from largeopt.methods.base import Iterate
 from largeopt.runtime.clock import Clock
 from largeopt.runtime.jit import Floats
+from largeopt.runtime.team import alone, current_team
 from largeopt.transforms.base import Transform
 
 
@@ -34,6 +36,7 @@ class History:
     def __init__(
         self,
         problem: Problem,
+        share: Share,
         clock: Clock,
         log: Log,
         callback: Callable[[Iteration], object] | None,
@@ -44,6 +47,8 @@ class History:
         self._clock = clock
         self._log = log
         self._callback = callback
+        self._share = share
+        self._has_callback = current_team().max(callback is not None)
 
     def record(self, iterate: Iterate, transform: Transform, method_name: str, phase: str) -> bool:
         """Add an entry, and return whether the callback asks to stop."""
@@ -64,10 +69,23 @@ class History:
         )
         self.entries.append(entry)
         self._log.iteration(entry)
-        if self._callback is None:
+
+        def point() -> Point:
+            return self._share.visible(transform.undo(iterate.point()))
+
+        # Blocks need all ranks to make a point, so that cannot wait until a callback asks for it.
+        if self._share.blocks is not None and (self._has_callback or self._share.keeps_points):
+            visible = point()
+            return self._calls_for_stop(entry, lambda: visible)
+        return self._calls_for_stop(entry, point)
+
+    def _calls_for_stop(self, entry: Iteration, point: Callable[[], Point]) -> bool:
+        if not self._has_callback:
             return False
-        shown = _IterationWithPoint(**vars(entry), _point=lambda: transform.undo(iterate.point()))
-        return bool(self._callback(shown))
+        with alone():
+            shown = _IterationWithPoint(**vars(entry), _point=point)
+            stops = bool(self._callback and self._callback(shown))
+        return bool(current_team().max(stops))
 
     def truncate(self, entries: int, iterations: int) -> None:
         """Go back to a time when there were so many entries and iterations."""

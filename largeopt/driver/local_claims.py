@@ -6,6 +6,7 @@ out to where the variables count as diverged.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble, label_of
 from largeopt.core.result import Point, Status
 from largeopt.driver.convex import improving_ray
-from largeopt.driver.messages import enumeration, largest_entries
+from largeopt.driver.messages import enumeration, foremost
 from largeopt.driver.multipliers import admissible, complementarity_products, towards_finite_bounds
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.run import Run
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement, measure
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import all_of, any_of, dot, largest, norm_max, total
 from largeopt.methods.base import DIVERGED, Iterate, Stop
 from largeopt.methods.interior_point import InteriorPoint
 from largeopt.runtime.jit import Floats
@@ -35,7 +36,7 @@ def outcome_if_locally_infeasible(run: Run, chain: Chain, point: Point) -> Outco
     if measured.residuals.primal <= tol or not _is_stationary_for_violation(chain.problem, point):
         return None
     violations = np.where(measured.primal_errors > tol, measured.primal_errors, 0.0)
-    worst = enumeration([label_of(run.problem, i) for i in largest_entries(violations)], violations)
+    worst = enumeration(violations, partial(label_of, run.problem))
     message = f"no step from this point lessens the violation, which is largest in {worst}"
     return Outcome(Status.INFEASIBLE, message, measured)
 
@@ -55,8 +56,8 @@ def _is_stationary_for_violation(problem: Problem, point: Point) -> bool:
 
     gradient = np.abs(J.transpose_times(y) + z)
     gradient_scale = max(norm_max(y), norm_max(abs(J).transpose_times(np.abs(y))))
-    violation = -complementarity_products(y, rows, problem.row_lower, problem.row_upper).sum()
-    violation -= complementarity_products(z, x, problem.lower, problem.upper).sum()
+    violation = -total(complementarity_products(y, rows, problem.row_lower, problem.row_upper))
+    violation -= total(complementarity_products(z, x, problem.lower, problem.upper))
     removable = tuning.infeasibility_radius * dot(gradient, np.maximum(1.0, np.abs(x)))
     return norm_max(gradient) <= tuning.stationarity_tol * gradient_scale and violation > removable
 
@@ -68,7 +69,7 @@ def outcome_if_diverged(run: Run, point: Point) -> Outcome | None:
     x = measured.point.x
     rows = problem.functions.values(x)[1]
     # This far out, the scale of a steep row could hide any violation, so x also bounds it.
-    violation = _excess(rows, problem.row_lower, problem.row_upper).max(initial=0.0)
+    violation = largest(_excess(rows, problem.row_lower, problem.row_upper), 0.0)
     is_feasible = measured.residuals.primal <= tol and violation <= tol * norm_max(x)
 
     diverged_part = np.where(np.abs(x) > tuning.diverged_share * norm_max(x), x, 0.0)
@@ -100,7 +101,7 @@ class RayDetector:
         self._first = self._first or iterate
         previous = self._previous
         self._previous = iterate
-        if self._run.is_distributed or previous is None:
+        if previous is None:
             return None
         if not iterate.objective < previous.objective:
             return None
@@ -117,7 +118,7 @@ class RayDetector:
         step = later.x - earlier.x
         step_count = np.float64(DIVERGED) / norm_max(step)
         far_x = later.x + step_count * step
-        if not ((problem.lower <= far_x) & (far_x <= problem.upper)).all():
+        if not all_of((problem.lower <= far_x) & (far_x <= problem.upper)):
             return None
         f_earlier, f_later, f_far = (
             problem.functions.values(x)[0] for x in (earlier.x, later.x, far_x)
@@ -178,7 +179,7 @@ class RayDetector:
             first_slope = first_slope or slope
             allowed = tuning.ray_violation * abs(J).times(length * np.abs(ray)) + self._tol
             keeps_falling = slope <= first_slope / 2 < 0.0
-            if not (keeps_falling and (_excess(rows, lower, upper) <= allowed).all()):
+            if not (keeps_falling and all_of(_excess(rows, lower, upper) <= allowed)):
                 return None
         return _unbounded(self._run.problem, user_ray, feasible)
 
@@ -186,7 +187,7 @@ class RayDetector:
 def _looks_like_ray(problem: Problem, x: Floats, direction: Floats) -> bool:
     """A cheap test that, far beyond x, the objective still falls and nothing blocks the path."""
     functions, tuning = problem.functions, TUNING.local_claims
-    if towards_finite_bounds(direction, problem.lower, problem.upper).any():
+    if any_of(towards_finite_bounds(direction, problem.lower, problem.upper)):
         return False  # A variable moves towards a finite bound.
     step = tuning.look_ahead_factor * direction
     slope = dot(functions.derivatives(x)[0], direction)
@@ -196,7 +197,7 @@ def _looks_like_ray(problem: Problem, x: Floats, direction: Floats) -> bool:
     lower, upper = _row_bounds_including(problem, functions.values(x)[1])
     far_excess = _excess(functions.values(x + step)[1], lower, upper)
     terms = abs(functions.derivatives(x + step)[1]).times(np.abs(step))
-    return bool((far_excess <= tuning.look_ahead_violation * terms + 1).all())
+    return all_of(far_excess <= tuning.look_ahead_violation * terms + 1)
 
 
 def _linearized(problem: Problem, x: Floats, direction: Floats) -> Problem:
@@ -204,8 +205,8 @@ def _linearized(problem: Problem, x: Floats, direction: Floats) -> Problem:
 
     The rows' constants are left out, since they do not affect its rays.
     """
-    moves = direction != 0
     gradient, J = problem.functions.derivatives(x)
+    moves = J.for_columns(direction != 0)
     A = J.scaled(np.ones(J.pattern.shape[0]), moves.astype(float))
     return assemble(
         Quadratic(Matrix.empty(x.size, x.size), gradient * moves, A),
@@ -227,6 +228,6 @@ def _excess(rows: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def _unbounded(problem: Problem, direction: Floats, measured: Measurement) -> Outcome:
-    largest = label_of(problem, problem.shape[0] + largest_entries(direction)[0])
-    message = f"the iterates diverge while the objective improves, {largest} the most"
+    label = foremost(direction, lambda index: label_of(problem, problem.shape[0] + index))
+    message = f"the iterates diverge while the objective improves, {label} the most"
     return Outcome(Status.UNBOUNDED, message, measured)

@@ -1,9 +1,11 @@
 """The iteration log and the summary."""
 
+from largeopt.blocks.share import Space
 from largeopt.core.display import PHASE_LABELS
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Iteration, Result
+from largeopt.linalg.vectors import total
 
 COLUMNS = (
     f"{'iter':>5} {'objective':>16} {'primal':>8} {'dual':>8} {'compl':>8} "
@@ -50,11 +52,18 @@ class Log:
         )
 
 
-def describe_size(problem: Problem) -> str:
-    """The numbers of variables and rows as text, with the nonzeros of an LP's or QP's matrix."""
-    m, n = problem.shape
+def describe_size(problem: Problem, spaces: tuple[Space, Space] | None = None) -> str:
+    """The numbers of variables and rows as text, with the nonzeros of an LP's or QP's matrix.
+
+    For a rank's part of a problem, `spaces` are those of its rows and its variables.
+    """
+    m, n = (space.extent()[1] for space in spaces) if spaces else problem.shape
     functions = problem.functions
-    entries = f", {functions.A.values.size:,} nonzeros" if isinstance(functions, Quadratic) else ""
+    entries = (
+        f", {total(functions.A.values != 0):,.0f} nonzeros"
+        if isinstance(functions, Quadratic)
+        else ""
+    )
     return f"{n:,} variables, {m:,} rows{entries}"
 
 

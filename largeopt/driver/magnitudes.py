@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import own_norm_max
 from largeopt.runtime.jit import Floats
 
 
 def finite_or_zero(magnitudes: Floats) -> Floats:
     """Replace each magnitude that is infinite or NaN by zero."""
-    if norm_max(magnitudes) < np.inf:
+    if own_norm_max(magnitudes) < np.inf:
         return magnitudes
     return np.where(magnitudes < np.inf, magnitudes, 0.0)
 

@@ -33,6 +33,7 @@ from largeopt.driver.outcome import Outcome
 from largeopt.driver.run import Run
 from largeopt.driver.starts import flat_variables, perturbed
 from largeopt.driver.tuning import TUNING
+from largeopt.linalg.vectors import any_of
 from largeopt.methods.augmented_lagrangian import AugmentedLagrangian
 from largeopt.methods.base import Method, algorithm_of
 from largeopt.methods.interior_point import InteriorPoint
@@ -151,7 +152,7 @@ class _Attempts:
         natural = formulations.prefers_natural_units
         yield Plan(formulations, method, start, natural)
         problem = run.problem
-        has_barrier = np.isfinite([problem.lower, problem.upper]).any() or np.any(
+        has_barrier = any_of(np.isfinite([problem.lower, problem.upper])) or any_of(
             problem.row_lower < problem.row_upper
         )
         if self._is_automatic and has_barrier and self._begun[-1].least_error < np.inf:

@@ -15,7 +15,7 @@ from largeopt.core.problem import Problem
 from largeopt.driver.magnitudes import finite_or_zero
 from largeopt.driver.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import norm_max, random_generator
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import Floats, Mask
 
@@ -61,7 +61,7 @@ class CurvatureProbe:
         n, m = local.x.size, local.y.size
         largest = CurvatureEffects(np.zeros(n), np.zeros(n), np.zeros(m))
         if isinstance(functions, Quadratic):
-            if not functions.Q.values.size:
+            if not functions.Q.pattern.has_entries:
                 return largest
             change = abs(functions.Q).symmetric_times(steps)
             return CurvatureEffects(change, change, largest.rows)
@@ -92,5 +92,5 @@ class CurvatureProbe:
     def _directions(self) -> Floats:
         """One row for each probe, with random signs and magnitudes from 0.5 to 1."""
         shape = (TUNING.scales.probe_count, self._unfixed.size)
-        draws = np.random.default_rng(0).uniform(-0.5, 0.5, shape)
+        draws = random_generator(0, self._unfixed.size).uniform(-0.5, 0.5, shape)
         return (draws + np.copysign(0.5, draws)) * self._unfixed

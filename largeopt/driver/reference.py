@@ -19,6 +19,7 @@ from largeopt.driver.probing import CurvatureProbe, unfixed_derivatives
 from largeopt.driver.tuning import TUNING
 from largeopt.linalg.parts import independent_parts
 from largeopt.linalg.sparse import Matrix
+from largeopt.linalg.vectors import all_of, any_of
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import ROUNDING, Floats, Mask
 from largeopt.transforms.fixing import has_no_interior
@@ -85,14 +86,15 @@ class Reference:
     def affects_objective(self) -> Mask:
         """For each row and then each variable, whether it is coupled to the objective.
 
-        It is false only in those independent parts of an LP or QP that have no costs.
+        It is false only in those independent parts of an LP or QP that have no costs. Blocks
+        count as one part.
         """
         functions = self.problem.functions
         m, n = self.problem.shape
-        if not isinstance(functions, Quadratic):
+        if not isinstance(functions, Quadratic) or functions.A.pattern.border:
             return np.ones(m + n, bool)
         has_cost = (functions.c != 0) | (abs(functions.Q).symmetric_times(np.ones(n)) > 0)
-        if has_cost.all():
+        if all_of(has_cost):
             return np.ones(m + n, bool)
         parts = independent_parts(functions.A.pattern)
         part_has_cost = np.zeros(m + n, bool)
@@ -128,7 +130,7 @@ class Reference:
         if not self.is_lp_or_qp:
             return implied()
         last = self._last_implied.get(by_rows)
-        if last is None or not np.array_equal(last[0], data):
+        if last is None or any_of(last[0] != data):
             last = self._last_implied[by_rows] = (data.copy(), implied())
         return last[1].copy()
 
@@ -152,7 +154,7 @@ class Reference:
         sweeps = TUNING.scales.propagation_sweeps if self.is_lp_or_qp else 1
         scales = sweep(data)
         for _ in range(sweeps - 1):
-            if scales.all() or data.all():
+            if all_of(scales) or all_of(data):
                 break
             data = positive_or(data, times(scales))
             scales = positive_or(scales, sweep(data))

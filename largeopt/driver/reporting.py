@@ -1,9 +1,12 @@
 """Turning the outcome of a solve into the user's `Result`."""
 
+from dataclasses import replace
 from functools import partial
 
-from largeopt.core.result import Result, with_parameters
-from largeopt.driver.advice import advice
+import numpy as np
+
+from largeopt.core.result import Result, Status, as_warm_start, with_parameters
+from largeopt.driver.advice import REMEDIES, advice
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.run import Run
 from largeopt.driver.sensitivity import sensitivity
@@ -13,9 +16,31 @@ from largeopt.runtime.clock import WorkerLost
 def result_of(run: Run, outcome: Outcome) -> Result:
     """The result at the outcome's own point, or at the best point if it has none."""
     try:
-        measured = outcome.measured or run.verifier.best()
-    except WorkerLost:
-        measured = run.verifier.best_without_evaluating()
+        return run.share.for_user(_own_result(run, outcome))
+    except WorkerLost as loss:
+        return _result_after(run, loss)
+
+
+def _result_after(run: Run, loss: WorkerLost) -> Result:
+    """The latest point that the root has gathered. Nothing can be evaluated there any more."""
+    entries, (variable_names, row_names) = run.history.entries, run.share.names
+    return replace(
+        as_warm_start(run.share.latest),
+        message=f"stopped by {loss}",
+        objective=entries[-1].objective if entries else np.nan,
+        iterations=run.history.iterations,
+        timings=run.clock.timings(),
+        history=entries,
+        method=run.method_name,
+        backend=_backend_name(run),
+        variable_names=variable_names,
+        row_names=row_names,
+        advice=(REMEDIES[Status.INTERRUPTED],),
+    )
+
+
+def _own_result(run: Run, outcome: Outcome) -> Result:
+    measured = outcome.measured or run.verifier.best()
     result = Result(
         status=outcome.status,
         message=outcome.message,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from largeopt.blocks.remote import RemoteFunctions
+from largeopt.blocks.share import Share
 from largeopt.core.callbacks import has_hessian
 from largeopt.core.options import Options
 from largeopt.core.problem import Problem
@@ -47,12 +47,15 @@ class Run:
     `method_name` is the method that the result will name. `remarks` are added to its advice.
     """
 
-    def __init__(self, problem: Problem, options: Options, resources: Resources, log: Log) -> None:
+    def __init__(
+        self, problem: Problem, share: Share, options: Options, resources: Resources, log: Log
+    ) -> None:
         self.problem = problem
+        self.share = share
         self.options = options
         self.resources = resources
         self.log = log
-        self.history = History(problem, resources.clock, log, options.callback)
+        self.history = History(problem, share, resources.clock, log, options.callback)
         self.verifier = Verifier(problem, options.tol)
         self.start = Start(point_of(options.warm_start) if options.warm_start else None)
         self.method_name = ""
@@ -61,7 +64,7 @@ class Run:
         self.checkpointer: Checkpointer | None = None
         if options.checkpoint is not None:
             path = Path(options.checkpoint)
-            self.checkpointer = Checkpointer(path, options.checkpoint_interval, problem)
+            self.checkpointer = Checkpointer(path, options.checkpoint_interval, problem, share)
         self._schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
 
     @property
@@ -70,9 +73,9 @@ class Run:
         return self.resources.clock
 
     @property
-    def is_distributed(self) -> bool:
-        """Whether the functions are held in blocks, so that no whole matrix is at hand."""
-        return isinstance(self.problem.functions, RemoteFunctions)
+    def has_blocks(self) -> bool:
+        """Whether the problem is this rank's part of a `BlockProgram`."""
+        return self.share.blocks is not None
 
     def iterates(
         self,
@@ -98,7 +101,8 @@ class Run:
                 if self.start.is_basic is not None:
                     is_basic = transform.apply_basis(self.start.is_basic)
         schedule = CheckSchedule(self.verifier.reference.is_lp_or_qp)
-        self.log.heading(f"{auxiliary_phase or method.name}: {describe_size(transform.problem)}")
+        size = describe_size(transform.problem, self.share.spaces_of(transform.problem))
+        self.log.heading(f"{auxiliary_phase or method.name}: {size}")
         task = self._task(transform, warm_start, self._take_saved_state(method, transform))
         max_iter = self.options.max_iter
         max_steps = None if max_iter is None else max_iter - self.history.iterations
@@ -143,7 +147,7 @@ class Run:
         An interior point method would first have to move away from those constraints.
         """
         applies = self.start.warm is not None and algorithm_of(method).tries_active_set
-        if not (applies and has_hessian(self.problem)) or self.is_distributed:
+        if not (applies and has_hessian(self.problem)) or self.has_blocks:
             return None
         with suppress(Stop):
             for iterate in self.iterates(
@@ -169,9 +173,9 @@ class Run:
     def can_resume(self, method: Method, transform: Transform) -> bool:
         """Whether the checkpoint's state is of this formulation: it must give the stored point."""
         checkpoint = self.start.checkpoint
-        if not (checkpoint and checkpoint.has_state_of(method, transform)):
+        if not (checkpoint and (state := checkpoint.state_for(method, transform))):
             return False
-        task = self._task(transform, None, checkpoint.state)
+        task = self._task(transform, None, state)
         with suppress(Stop, Breakdown, FormatError):
             first = next(iterates_of(method, task))
             return checkpoint.is_at(transform.undo(first.point()))
@@ -181,9 +185,7 @@ class Run:
         """Use up the checkpoint, and return its state if that fits."""
         checkpoint = self.start.checkpoint
         self.start.checkpoint = None
-        if checkpoint and checkpoint.has_state_of(method, transform):
-            return checkpoint.state
-        return None
+        return checkpoint.state_for(method, transform) if checkpoint else None
 
     def _task(self, transform: Transform, warm_start: Point | None, state: Snapshot | None) -> Task:
         return Task(

@@ -28,7 +28,7 @@ from largeopt.driver.magnitudes import capped_by, finite_or_zero, positive_or
 from largeopt.driver.probing import CurvatureEffects, PointDerivatives
 from largeopt.driver.reference import Reference
 from largeopt.driver.tuning import TUNING
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import all_of, any_of, dot, length, norm_max, order_statistic, smallest
 from largeopt.runtime.jit import ROUNDING, Floats
 
 
@@ -161,8 +161,8 @@ def _implied_ranges(
     reference point if that is more. Without any data, all ranges are 1.
     """
     implied = reference.implied_by_rows(distances, local.abs_J, reference.unfixed)
-    if not implied.all():
-        least = implied.min(initial=np.inf, where=implied > 0)
+    if not all_of(implied):
+        least = smallest(implied[implied > 0])
         implied[implied == 0] = max(least, norm_max(moved)) if least < np.inf else 1.0
     return implied
 
@@ -205,7 +205,7 @@ def _narrowed_to_settled_variables(
     # The Newton step along one variable is about gradient * half-width / (the gradient's change).
     is_stationary = gradient * box.half_widths < share * box.curvature.lagrangian_gradient * abs_x
     has_settled = (abs_x < share * box.half_widths) & is_stationary
-    if not has_settled.any():
+    if not any_of(has_settled):
         return box
     half_widths = np.where(has_settled, abs_x, box.half_widths)
     curvature = reference.probe.effects(local, half_widths, TUNING.scales.probe_share)
@@ -297,4 +297,5 @@ def _objective_scale(
 
 def _lower_quartile(values: Floats) -> float:
     """It is 1 if there are no values."""
-    return float(np.partition(values, values.size // 4)[values.size // 4]) if values.size else 1.0
+    count = length(values)
+    return order_statistic(values, count // 4) if count else 1.0

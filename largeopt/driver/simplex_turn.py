@@ -24,12 +24,17 @@ from largeopt.runtime.errors import OptionError
 from largeopt.transforms.base import Chain
 
 
+def may_cross_over(run: Run) -> bool:
+    """Whether the problem is an LP whose whole matrix is at hand."""
+    return run.verifier.reference.is_lp and not run.has_blocks
+
+
 def may_use_simplex(run: Run) -> bool:
     """A named backend must be the one used, and whatever counts steps expects far fewer."""
     options = run.options
     names_factorization = options.backend != "auto" or options.blocks
     counts_steps = options.max_iter is not None or options.callback or options.checkpoint
-    return run.verifier.reference.is_lp and not (names_factorization or counts_steps)
+    return may_cross_over(run) and not (names_factorization or counts_steps)
 
 
 def effort_of_pass(problem: Problem) -> int:

@@ -4,14 +4,16 @@ All draws have fixed seeds, so that runs repeat.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from largeopt.core.problem import Problem, label_of
+from largeopt.driver.messages import foremost
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
-from largeopt.kkt.factors import RemoteJacobian
 from largeopt.linalg.sparse import Matrix
+from largeopt.linalg.vectors import any_of, random_generator
 from largeopt.runtime.jit import Floats, Mask
 from largeopt.transforms.fixing import has_no_interior
 
@@ -26,7 +28,7 @@ class Undefined:
         self._x = x
         self._objective, self._rows = not np.isfinite(objective), ~np.isfinite(rows)
         self._slopes, self._row_slopes = np.zeros(x.size, bool), np.zeros(rows.size, bool)
-        if not (self._objective or self._rows.any()):
+        if not (self._objective or any_of(self._rows)):
             gradient, J = problem.functions.derivatives(x)
             self._slopes = ~np.isfinite(gradient) & unfixed
             row_maxima = J.restricted(np.ones(rows.size, bool), unfixed).row_maxima()
@@ -39,12 +41,13 @@ class Undefined:
         """Name the first of them."""
         if self._objective:
             return "the value of the objective"
-        if self._rows.any():
-            return f"the value of {label_of(self._problem, int(self._rows.argmax()))}"
-        if self._slopes.any():
+        row = partial(label_of, self._problem)
+        if label := foremost(1.0 * self._rows, row):
+            return f"the value of {label}"
+        if any_of(self._slopes):
             return "the derivative of the objective"
-        if self._row_slopes.any():
-            return f"the derivative of {label_of(self._problem, int(self._row_slopes.argmax()))}"
+        if label := foremost(1.0 * self._row_slopes, row):
+            return f"the derivative of {label}"
         return ""
 
     def variables(self) -> Mask:
@@ -52,8 +55,9 @@ class Undefined:
         with suppress(ArithmeticError, ValueError):
             gradient, J = self._problem.functions.derivatives(self._x)
             slopes = self._slopes | (self._objective & (gradient != 0))
-            if not isinstance(J, RemoteJacobian) and (slopes.any() or not self._objective):
-                return slopes | _in_entries(J, (self._rows | self._row_slopes)[J.pattern.rows])
+            if any_of(slopes) or not self._objective:
+                rows = J.for_rows(self._rows | self._row_slopes)
+                return slopes | _in_entries(J, rows[J.pattern.rows])
         return np.ones(self._x.size, bool)
 
 
@@ -63,7 +67,7 @@ def defined_start(problem: Problem, x: Floats) -> Floats | None:
     Only the variables of what is still undefined are drawn again, from ever wider ranges. So each
     of many independent rows keeps the first values that suit it.
     """
-    tuning, random = TUNING.starts, np.random.default_rng(0)
+    tuning, random = TUNING.starts, random_generator(0, x.size)
     scales, point = np.maximum(1.0, np.abs(x)), x
     moves = Undefined(problem, x).variables()
     for radius in tuning.radii:
@@ -82,29 +86,27 @@ def perturbed(problem: Problem, x: Floats, scales: Floats, is_flat: Mask | bool 
     """Break any symmetry of x. Variables that are flat there move much further than the others."""
     tuning = TUNING.starts
     shares = np.where(is_flat, tuning.flat_perturbation, tuning.perturbation)
-    steps = shares * scales * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
+    steps = shares * scales * random_generator(0, x.size).uniform(0.5, 1.0, x.size)
     moved = _moved(problem, x, steps)
     with suppress(ArithmeticError, ValueError):
         return x if Undefined(problem, moved) else moved
     return x
 
 
-def flat_variables(measured: Measurement, scales: Floats, tol: float) -> Mask | bool:
+def flat_variables(measured: Measurement, scales: Floats, tol: float) -> Mask:
     """The variables of a violated row in which that row has as good as no slope.
 
     A product of several variables is so flat at zero that no derivative shows the way out.
     """
     J = measured.J
-    if isinstance(J, RemoteJacobian):
-        return False
-    changes = np.abs(J.values) * scales[J.pattern.indices]
-    is_violated = (measured.primal_errors > tol)[J.pattern.rows]
+    changes = np.abs(J.values) * J.for_columns(scales)[J.pattern.indices]
+    is_violated = J.for_rows(measured.primal_errors > tol)[J.pattern.rows]
     return _in_entries(J, is_violated & (changes <= TUNING.starts.flat_share * measured.violation))
 
 
 def _in_entries(J: Matrix, entries: Mask) -> Mask:
     """The columns that hold one of the marked entries."""
-    return np.bincount(J.pattern.indices[entries], minlength=J.pattern.shape[1]) > 0
+    return Matrix(J.pattern, entries.astype(float)).transpose_times(np.ones(J.pattern.shape[0])) > 0
 
 
 def _moved(problem: Problem, x: Floats, steps: Floats) -> Floats:

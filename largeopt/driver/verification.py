@@ -28,7 +28,7 @@ from largeopt.driver.reference import Reference
 from largeopt.driver.scales import Scale, Scales, scales_at
 from largeopt.driver.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import any_of, dot, norm_max, total
 from largeopt.methods.base import Iterate
 from largeopt.runtime.jit import EPSILON, ROUNDING, Floats
 from largeopt.transforms.base import Transform
@@ -157,7 +157,7 @@ def _evaluate(reference: Reference, point: Point) -> _Evaluation:
     # while they are made admissible.
     m = rows.size
     sense = -1.0 if problem.maximize else 1.0
-    sign_or_zero = sense * (reference.affects_objective & gradient.any())
+    sign_or_zero = sense * (reference.affects_objective & any_of(gradient))
     y = sense * admissible(sign_or_zero[:m] * point.y, problem.row_lower, problem.row_upper)
     z = sense * admissible(sign_or_zero[m:] * point.z, problem.lower, problem.upper) * unfixed
 
@@ -270,7 +270,7 @@ def _duality_gap(
     displacement = np.where(np.abs(moved) < np.abs(x), moved, x)
     gradient = _soft_threshold(evaluation.lagrangian_gradient, rounding.stationarity)
     gain = abs(dot(gradient, displacement))
-    gap = abs(products.rows.sum()) + products.bounds.sum()
+    gap = abs(total(products.rows)) + total(products.bounds)
     if isinstance(functions, Quadratic):
         return gap + (gain + _cancellation_error(functions, evaluation, np.abs(displacement)))
     weights = TUNING.residuals

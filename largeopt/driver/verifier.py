@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from largeopt.core.problem import Problem, initial_x
-from largeopt.core.result import Point, Residuals, Status
+from largeopt.core.result import Point, Status
 from largeopt.driver.outcome import Outcome
 from largeopt.driver.reference import Reference
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Candidate, Measurement, measure
-from largeopt.linalg.sparse import Matrix
 from largeopt.methods.base import Iterate
 from largeopt.transforms.base import Transform
 
@@ -71,30 +70,8 @@ class Verifier:
     def best(self) -> Measurement:
         """The point with the least residuals, candidates included, or else the start."""
         while self._candidates:
-            candidate = self._candidates[0]
-            self.measure_iterate(candidate.iterate, candidate.transform)
-            del self._candidates[0]  # It stays if a lost worker interrupts the measurement.
+            self.measure_iterate(*self._candidates.pop(0))
         return self._best or self.measure(self._start())
-
-    def best_without_evaluating(self) -> Measurement:
-        """The best point by the method's own error, for when the functions' worker is lost."""
-        m, n = self.reference.problem.shape
-        point, objective = self._start(), np.nan
-        if self._candidates:
-            iterate, transform = self._candidates[0]
-            point = transform.undo(iterate.point())
-            objective = iterate.objective / transform.objective_scale
-        return Measurement(
-            point=point,
-            objective=objective,
-            residuals=Residuals(np.nan, np.nan, np.nan),
-            violation=np.nan,
-            primal_errors=np.zeros(m),
-            stationarity_errors=np.zeros(n),
-            complementarity_errors=np.zeros(m + n),
-            J=Matrix.empty(m, n),
-            scales=None,
-        )
 
     def outcome_if_optimal(self, measured: Measurement) -> Outcome | None:
         """The outcome at a point that meets the tolerance. No other place says `optimal`."""

@@ -39,6 +39,8 @@ def with_basis_if_wanted(run: Run, requested: Method | None, outcome: Outcome) -
         return replace(outcome, basis=None)
     if outcome.basis or outcome.status != Status.OPTIMAL:
         return outcome
+    if run.has_blocks:
+        return replace(outcome, message=f"{outcome.message}; blocks have no crossover")
     if not is_lp:
         return replace(outcome, message=f"{outcome.message}; only an LP has a crossover")
     assert outcome.measured

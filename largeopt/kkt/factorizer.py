@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 from largeopt.backends.base import Backend, Factorization
 from largeopt.kkt.analyses import Analyses, Analysis
-from largeopt.kkt.factors import Factors, LocalFactors, RemoteJacobian
+from largeopt.kkt.bordered import BorderedFactors
+from largeopt.kkt.factors import Factors, LocalFactors
 from largeopt.kkt.layout import Layout
 from largeopt.kkt.planning import Plan, Request, augmented_plan, cheapest_plan
 from largeopt.kkt.refinement import Equations
 from largeopt.linalg.sparse import Matrix
 from largeopt.runtime.clock import Clock
 from largeopt.runtime.jit import Floats
+from largeopt.runtime.team import current_team
 
 
 @dataclass
@@ -32,18 +34,19 @@ class Resources:
 class Factorizer:
     """The symbolic analysis of one pair of patterns, and the `factors` that it leads to."""
 
-    def __init__(self, request: Request, jacobian: Matrix, resources: Resources) -> None:
+    def __init__(self, request: Request, resources: Resources) -> None:
         self.request = request
         self.layout = Layout(request.hessian, request.jacobian)
         self._resources = resources
-        self.factors = self._first_factors(jacobian)
+        self.factors = self._first_factors()
         # These are the factors with the other kind of pivots, once both kinds have been used.
         self._other_factors: Factors | None = None
         self.is_pivoting = False
 
     def fits(self, hessian: Matrix, jacobian: Matrix) -> bool:
-        """Whether these matrices have the very `Pattern` objects that were analyzed."""
-        return hessian.pattern is self.request.hessian and jacobian.pattern is self.request.jacobian
+        """Whether all ranks' matrices have the very `Pattern` objects that were analyzed."""
+        analyzed = (self.request.hessian, self.request.jacobian)
+        return not current_team().max((hessian.pattern, jacobian.pattern) != analyzed)
 
     def factorize(
         self, equations: Equations, diagonal: Floats, relative_regularization: float
@@ -67,13 +70,13 @@ class Factorizer:
         self.factors, self._other_factors = self._other_factors, self.factors
         self.is_pivoting = not self.is_pivoting
 
-    def _first_factors(self, jacobian: Matrix) -> Factors:
-        """Use the workers' factors, a kept analysis, or else the cheapest plan."""
+    def _first_factors(self) -> Factors:
+        """Use the factors of blocks, a kept analysis, or else the cheapest plan."""
         clock, analyses = self._resources.clock, self._resources.analyses
-        if isinstance(jacobian, RemoteJacobian):
-            return jacobian.factors(clock)
         clock.check()
         with clock("analyze"):
+            if self.request.jacobian.border:
+                return BorderedFactors(self.request, clock)
             kept = analyses.take(self.request) if analyses else None
             if kept:
                 return self._factors_for(kept.plan, kept.factorization)

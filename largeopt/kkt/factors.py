@@ -2,7 +2,7 @@
 
 Inertia correction and refinement always work with the full system. A `Factors` object hides whether
 variables are eliminated before a backend sees the matrix, and whether the factors are held by this
-process or by the workers of a cluster.
+process or divided among the ranks of a team.
 """
 
 from abc import ABC, abstractmethod
@@ -50,14 +50,6 @@ class Factors(ABC):
 
     def with_pivoting(self) -> "Factors":
         """Other factors of the same form, which choose their pivots for stability."""
-        raise NotImplementedError
-
-
-class RemoteJacobian(Matrix):
-    """A Jacobian whose entries are held by workers, which must therefore factorize it too."""
-
-    def factors(self, clock: Clock) -> Factors:
-        """New factors for the Newton systems that have this Jacobian's shape and scaling."""
         raise NotImplementedError
 
 

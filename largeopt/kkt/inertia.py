@@ -17,7 +17,7 @@ from largeopt.kkt.refinement import Equations, RefinedSolution, Tolerances, refi
 from largeopt.kkt.regularization import Regularization
 from largeopt.kkt.shift import convexifying_shift
 from largeopt.kkt.tuning import TUNING
-from largeopt.linalg.vectors import dot
+from largeopt.linalg.vectors import any_of, dot
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import Floats
 
@@ -117,7 +117,7 @@ class RegularizedMatrix:
         else:
             # The Hessian may be singular itself, and only rows can make rounding the cause. More
             # static regularization of those would hide negative curvature, so it ends at level 1.
-            has_remedy = self.factorizer.layout.required_negative_eigenvalues > 0 and (
+            has_remedy = any_of(self.factorizer.layout.signs < 0) and (
                 regularization.change_static_level(1)
                 if regularization.static_level < 1
                 else regularization.increase_variables_factor()

@@ -11,7 +11,7 @@ import numpy as np
 
 from largeopt.kkt.tuning import TUNING
 from largeopt.linalg.sparse import Pattern
-from largeopt.linalg.vectors import norm_one
+from largeopt.linalg.vectors import length, norm_one
 from largeopt.runtime.jit import Floats
 
 
@@ -59,7 +59,7 @@ class Layout:
         """
         if multipliers is None:
             return self._ones
-        mean = norm_one(multipliers) / max(1, multipliers.size)
+        mean = norm_one(multipliers) / max(1, length(multipliers))
         threshold = TUNING.static.multiplier_outlier_factor * max(1.0, mean)
         scale = self._ones.copy()
         scale[self.first_row :] = threshold / np.maximum(np.abs(multipliers), threshold)

@@ -12,7 +12,6 @@ To solve with right-hand sides b_k and b, first solve S u = b - sum(B_k inv(K_k)
 border, and then K_k u_k = b_k - B_k' u for each block.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,16 +25,20 @@ from largeopt.runtime.jit import Floats, Mask
 
 
 class Corner:
-    """The map from the values of the whole matrix to the dense matrix C.
-
-    `values[source]` belongs at `C[positions]`.
-    """
+    """The map from the values of the whole matrix to the dense matrix C."""
 
     def __init__(self, whole: Pattern, border: Mask) -> None:
-        symmetric, source = whole.mirrored
-        pattern, entries = symmetric.restricted(border, border)
-        self.positions = (pattern.rows, pattern.indices)
-        self.source = source[entries]
+        self._pattern, self._source = whole.restricted(border, border)
+
+    def matrix(self, values: Floats) -> Floats:
+        """C, as a new array."""
+        corner, rows, columns = (
+            np.zeros(self._pattern.shape),
+            self._pattern.rows,
+            self._pattern.indices,
+        )
+        corner[rows, columns] = corner[columns, rows] = values[self._source]
+        return corner
 
 
 class SchurComplement:
@@ -53,10 +56,7 @@ class SchurComplement:
         self._eigenvalues, self._eigenvectors = np.linalg.eigh(scaled)
         if not self._eigenvalues.all():
             raise LinAlgError("the Schur complement is singular")
-
-    def total_negative_eigenvalues(self, block_counts: Iterable[int | None]) -> int | None:
-        """The count for the whole matrix, given those of the blocks."""
-        return sum_if_known([int((self._eigenvalues < 0).sum()), *block_counts])
+        self.negative_eigenvalues = int((self._eigenvalues < 0).sum())
 
     def solve(self, rhs: Floats) -> Floats:
         coefficients = (self._scale * rhs) @ self._eigenvectors / self._eigenvalues
@@ -97,14 +97,17 @@ class SchurFactorization:
             )
             self._blocks.append((np.flatnonzero(interior), block))
         backend_names = "+".join(sorted({block.backend_name for _, block in self._blocks}))
-        self.description = (backend_names, form_name(len(self._blocks), self._border.size))
+        form = (
+            f"Schur complement of {len(self._blocks):,} blocks on a border of {self._border.size:,}"
+        )
+        self.description = (backend_names, form)
 
     def factorize(self, values: Floats) -> int | None:
-        schur = np.zeros((self._border.size, self._border.size))
-        schur[self._corner.positions] = values[self._corner.source]
+        schur = self._corner.matrix(values)
         counts = [block.factorize(values, schur) for _, block in self._blocks]
         self._complement = SchurComplement(schur)
-        return self._complement.total_negative_eigenvalues(counts)
+        known = [count for count in counts if count is not None]
+        return sum(known, self._complement.negative_eigenvalues) if known == counts else None
 
     def solve(self, rhs: Floats) -> Floats:
         assert self._complement is not None, "factorize must come before solve"
@@ -113,20 +116,5 @@ class SchurFactorization:
         solution = np.empty(rhs.size)
         solution[self._border] = border_solution
         for interior, block in self._blocks:
-            solution[interior] = block.solve(rhs[interior], border_solution)
+            solution[interior] = block.completed(border_solution)
         return solution
-
-
-def sum_if_known(counts: Iterable[int | None]) -> int | None:
-    """The sum of the counts, or None if any of them is None."""
-    total = 0
-    for count in counts:
-        if count is None:
-            return None
-        total += count
-    return total
-
-
-def form_name(blocks: int, border: int) -> str:
-    """How the log describes this form."""
-    return f"Schur complement of {blocks:,} blocks on a border of {border:,}"

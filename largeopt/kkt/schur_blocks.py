@@ -1,14 +1,14 @@
 """One block of the Schur complement method, in the notation of `schur.py`.
 
 The supernodal backend gives a block's term of S by a partial factorization. With any other, it
-costs a solve with K_k for each nonzero row of B_k.
+comes from solves with K_k, whose many right-hand sides are the nonzero rows of B_k.
 """
 
 from typing import Protocol
 
 import numpy as np
 
-from largeopt.backends.base import Backend, Structure, analysis_context, solve_as_vector
+from largeopt.backends.base import Backend, Structure, analysis_context, solve_as_vector, solve_many
 from largeopt.kkt.planning import SUPERNODAL, Request, augmented_plan
 from largeopt.kkt.tuning import TUNING
 from largeopt.linalg.sparse import Matrix, Pattern
@@ -31,8 +31,8 @@ class Block(Protocol):
     def condense(self, rhs: Floats) -> Floats:
         """B_k inv(K_k) rhs, which is to be subtracted from the right-hand side of the border."""
 
-    def solve(self, rhs: Floats, border_solution: Floats) -> Floats:
-        """The block's part of the solution, once that of the border is known."""
+    def completed(self, border_solution: Floats) -> Floats:
+        """The block's solution for the last `rhs`, once that of the border is known."""
 
 
 def analyzed_block(
@@ -91,9 +91,8 @@ class _PartlyFactorizedBlock:
         condensed[self._is_coupled] = -self._factorization.condensed(self._padded(rhs))
         return condensed
 
-    def solve(self, rhs: Floats, border_solution: Floats) -> Floats:
-        given = border_solution[self._is_coupled]
-        return self._factorization.solve_given(self._padded(rhs), given)[self._is_interior]
+    def completed(self, border_solution: Floats) -> Floats:
+        return self._factorization.completed(border_solution[self._is_coupled])[self._is_interior]
 
     def _padded(self, rhs: Floats) -> Floats:
         padded = np.zeros(self._is_interior.size)
@@ -102,7 +101,7 @@ class _PartlyFactorizedBlock:
 
 
 class _SolvingBlock:
-    """It factorizes K_k alone, and solves with each nonzero row of B_k."""
+    """It factorizes K_k alone, and solves with the nonzero rows of B_k."""
 
     def __init__(
         self,
@@ -119,6 +118,7 @@ class _SolvingBlock:
         self._coupling_pattern, entries = symmetric.restricted(border, interior)
         self._coupling_source = source[entries]
         self._coupling = Matrix(self._coupling_pattern, np.zeros(entries.size))
+        self._rhs = np.zeros(0)
 
         # K_k is planned like the Hessian of a problem without rows, whose inertia may be any.
         request = Request(
@@ -137,17 +137,18 @@ class _SolvingBlock:
         negative_eigenvalues = self._factorization.factorize(values.take(self._interior_source))
         pattern = self._coupling_pattern
         self._coupling = Matrix(pattern, values.take(self._coupling_source))
-        dense_row = np.zeros(pattern.shape[1])
-        for i in np.flatnonzero(pattern.lengths):
-            entries = slice(pattern.indptr[i], pattern.indptr[i + 1])
-            dense_row[pattern.indices[entries]] = self._coupling.values[entries]
-            schur[i] -= self.condense(dense_row)
-            dense_row[pattern.indices[entries]] = 0.0
+        coupled = np.flatnonzero(pattern.lengths)
+        B = self._coupling.to_scipy()[coupled]
+        step = max(1, TUNING.partition.max_solved_entries // max(1, pattern.shape[1]))
+        for first in range(0, coupled.size, step):
+            solutions = solve_many(self._factorization, B[first : first + step].toarray())
+            schur[np.ix_(coupled, coupled[first : first + step])] -= B @ solutions.T
         return negative_eigenvalues
 
     def condense(self, rhs: Floats) -> Floats:
+        self._rhs = rhs
         return self._coupling.times(solve_as_vector(self._factorization, rhs))
 
-    def solve(self, rhs: Floats, border_solution: Floats) -> Floats:
-        reduced_rhs = rhs - self._coupling.transpose_times(border_solution)
+    def completed(self, border_solution: Floats) -> Floats:
+        reduced_rhs = self._rhs - self._coupling.transpose_times(border_solution)
         return solve_as_vector(self._factorization, reduced_rhs)

@@ -14,7 +14,9 @@ variables that it is multiplied with.
 import numpy as np
 
 from largeopt.kkt.tuning import TUNING
+from largeopt.linalg.border import hand_over
 from largeopt.linalg.sparse import Matrix
+from largeopt.linalg.vectors import length, total
 from largeopt.runtime.jit import Floats, Ints, kernel, unsigned
 
 
@@ -25,9 +27,11 @@ def convexifying_shift(hessian: Matrix, sigma: Floats) -> Floats:
     """
     tuning = TUNING.primal
     deficits = -sigma
-    _add_dominance_deficits(*hessian.arrays, 1 / np.sqrt(1 + sigma), deficits)
+    _add_dominance_deficits(*hessian.arrays, hessian.for_columns(1 / np.sqrt(1 + sigma)), deficits)
+    if border := hessian.pattern.border:
+        hand_over(deficits, border.columns)
     positive = deficits[deficits > 0]
-    typical = np.exp(np.log(positive).mean()) if positive.size else 1.0
+    typical = np.exp(total(np.log(positive)) / max(1, length(positive)))
     return tuning.convexity_margin * (np.maximum(deficits, 0.0) + tuning.shift_floor * typical)
 
 

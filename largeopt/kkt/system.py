@@ -15,7 +15,6 @@ import numpy as np
 
 from largeopt.kkt.escalation import Escalation, is_stalled
 from largeopt.kkt.factorizer import Factorizer, Resources
-from largeopt.kkt.factors import RemoteJacobian
 from largeopt.kkt.inertia import RegularizedMatrix
 from largeopt.kkt.planning import Request
 from largeopt.kkt.refinement import RefinedSolution, Tolerances
@@ -124,7 +123,7 @@ class KKTSystem:
         # and says nothing of the importance of its row.
         tolerance_scale = layout.tolerance_scale(None if self.convex else y)
         equations = factorizer.factors.equations(hessian, jacobian, layout.joined(sigma, -d))
-        has_entries = layout.first_row == sigma.size and not isinstance(jacobian, RemoteJacobian)
+        has_entries = layout.first_row == sigma.size
         self._matrix = RegularizedMatrix(
             factorizer,
             self._regularization,
@@ -222,5 +221,5 @@ class KKTSystem:
                 zero_diagonal=self._zero_diagonal,
                 any_inertia=self._any_inertia,
             )
-            self._factorizer = Factorizer(request, jacobian, self._resources)
+            self._factorizer = Factorizer(request, self._resources)
         return self._factorizer

@@ -246,6 +246,13 @@ class PartitionTuning:
     # Unless a backend is named, a block of at least this many unknowns is factorized partially.
     min_partial_size: int = 200
 
+    # Any other block is solved with as many right-hand sides at once as have this many entries.
+    max_solved_entries: int = 2**22
+
+    # On a team, a factorization counts as this many Newton steps. An estimate from the flops would
+    # differ between the ranks, and make the iterates depend on their number.
+    steps_per_factorization: float = 2.0
+
 
 @dataclass(frozen=True)
 class KKTTuning:

@@ -8,6 +8,7 @@ import numpy as np
 
 from largeopt.linalg.sparse import Pattern
 from largeopt.runtime.jit import INDEX, Floats, Ints, helper, kernel
+from largeopt.runtime.team import current_team
 
 # The layout of an IEEE double.
 EXPONENT_COUNT = 2048
@@ -18,6 +19,8 @@ MANTISSA_BITS = 52
 def independent_parts(A: Pattern, Q: Pattern | None = None) -> Ints:
     """The number of the part that each row of A and then each column lies in, counted from 0."""
     m, n = A.shape
+    if A.border:  # No rank sees the whole graph, so blocks count as one part.
+        return np.zeros(m + n, INDEX)
     parent = np.arange(m + n, dtype=INDEX)
     _join(A.indptr, A.indices, 0, m, parent)
     if Q is not None:
@@ -34,11 +37,15 @@ def medians(sizes: Floats, parts: Ints | None = None, count: int = 1) -> Floats:
     is_positive = sizes > 0
     # After the factor sqrt(2), the exponent's bits are those of the nearest power of two.
     exponents = (sizes[is_positive] * 2**0.5).view(np.int64) >> MANTISSA_BITS
+    if parts is None or count == 1:
+        # A histogram is all that has to pass between ranks.
+        histogram = np.bincount(exponents, minlength=EXPONENT_COUNT).astype(float)
+        team = current_team()
+        totals = team.broadcast(team.reduced(histogram)).cumsum()
+        middle = np.searchsorted(totals, [totals[-1] // 2], "right")
+        return np.exp2(middle - EXPONENT_BIAS) if totals[-1] else np.zeros(1)
     if not exponents.size:
         return np.zeros(count)
-    if parts is None or count == 1:
-        middle = exponents.size // 2
-        return np.exp2(np.partition(exponents, middle)[[middle]] - EXPONENT_BIAS)
 
     # One sort of combined keys orders the sizes by part, and within each part by exponent.
     part_of_size = parts[is_positive].astype(np.int64)

@@ -5,12 +5,14 @@ that derives one pattern from another also returns `source`, the old slot of eac
 that, `Matrix.taken` repeats the operation on new values without any searching or sorting.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from largeopt.linalg.vectors import gathered
+from largeopt.linalg.border import Border, filled, hand_over
+from largeopt.linalg.vectors import gathered, length
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import INDEX, Floats, Ints, Mask, helper, kernel, unsigned
 from largeopt.runtime.loops import Span, threaded_loop
@@ -23,14 +25,20 @@ ROW_WORK = 2
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Compressed rows, sorted and without duplicates. A symmetric matrix keeps its upper half."""
+    """Compressed rows, sorted and without duplicates. A symmetric matrix keeps its upper half.
+
+    With a `border`, this is one rank's part of a larger pattern, and products are collective.
+    """
 
     shape: tuple[int, int]
     indptr: Ints
     indices: Ints
+    border: Border | None = None
 
     @staticmethod
-    def of_entries(shape: tuple[int, int], rows: Ints, columns: Ints) -> tuple["Pattern", Ints]:
+    def of_entries(
+        shape: tuple[int, int], rows: Ints, columns: Ints, border: Border | None = None
+    ) -> tuple["Pattern", Ints]:
         """The pattern that holds these entries, and the slot of each; duplicates share one."""
         rows, columns = np.ascontiguousarray(rows, INDEX), np.ascontiguousarray(columns, INDEX)
         # Two stable sorts, by column and then by row, leave each row's entries in order.
@@ -38,7 +46,7 @@ class Pattern:
         indptr, order = bucket_sort(rows, by_column, shape[0])
         indices, slots = np.empty_like(order), np.empty_like(order)
         _merge_duplicates(indptr, order, columns, indices, slots)
-        return Pattern(shape, indptr, indices[: indptr[-1]].copy()), slots
+        return Pattern(shape, indptr, indices[: indptr[-1]].copy(), border), slots
 
     @staticmethod
     def empty(rows: int, columns: int) -> "Pattern":
@@ -51,6 +59,11 @@ class Pattern:
     def size(self) -> int:
         """The number of entries."""
         return self.indices.size
+
+    @cached_property
+    def has_entries(self) -> bool:
+        """Whether there are any, here or in another rank's part."""
+        return bool(length(self.indices) if self.border else self.size)
 
     @cached_property
     def work(self) -> int:
@@ -73,7 +86,8 @@ class Pattern:
         indptr = np.zeros(self.shape[1] + 2, INDEX)
         indices, source = np.empty(self.size, INDEX), np.empty(self.size, INDEX)
         _transpose(self.indptr, self.indices, indptr, indices, source)
-        return Pattern((self.shape[1], self.shape[0]), indptr[:-1], indices), source
+        border = self.border.transposed() if self.border else None
+        return Pattern((self.shape[1], self.shape[0]), indptr[:-1], indices, border), source
 
     @cached_property
     def mirrored(self) -> tuple["Pattern", Ints]:
@@ -81,7 +95,7 @@ class Pattern:
         off_diagonal = np.flatnonzero(self.rows != self.indices)
         rows = np.concatenate([self.rows, self.indices[off_diagonal]])
         columns = np.concatenate([self.indices, self.rows[off_diagonal]])
-        whole, slots = Pattern.of_entries(self.shape, rows, columns)
+        whole, slots = Pattern.of_entries(self.shape, rows, columns, self.border)
         source = np.empty_like(slots)
         source[slots] = np.concatenate([np.arange(self.size), off_diagonal])
         return whole, source
@@ -92,7 +106,10 @@ class Pattern:
         indptr, new_column = np.zeros(shape[0] + 1, INDEX), np.empty(columns.size, INDEX)
         indices, source = np.empty(self.size, INDEX), np.empty(self.size, INDEX)
         _restrict(self.indptr, self.indices, rows, columns, new_column, indptr, indices, source)
-        return Pattern(shape, indptr, indices[: indptr[-1]].copy()), source[: indptr[-1]].copy()
+        border = self.border.restricted(rows, columns) if self.border else None
+        return Pattern(shape, indptr, indices[: indptr[-1]].copy(), border), source[
+            : indptr[-1]
+        ].copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +120,15 @@ class Matrix:
     values: Floats
 
     @staticmethod
-    def of_entries(shape: tuple[int, int], rows: Ints, columns: Ints, values: Floats) -> "Matrix":
+    def of_entries(
+        shape: tuple[int, int],
+        rows: Ints,
+        columns: Ints,
+        values: Floats,
+        border: Border | None = None,
+    ) -> "Matrix":
         """The matrix with these entries, of which duplicates are summed."""
-        pattern, slots = Pattern.of_entries(shape, rows, columns)
+        pattern, slots = Pattern.of_entries(shape, rows, columns, border)
         return Matrix(pattern, summed(slots, values, pattern.size))
 
     @staticmethod
@@ -138,15 +161,19 @@ class Matrix:
     def times(self, x: Floats) -> Floats:
         """`A @ x`."""
         out = np.empty(self.pattern.shape[0])
-        _times(out.size, self.pattern.work, *self.arrays, x, out)
-        return out
+        _times(out.size, self.pattern.work, *self.arrays, self.for_columns(x), out)
+        return self._of_rows(out)
 
     def transpose_times(self, y: Floats) -> Floats:
         """`A.T @ y`. It has the same bits, but can use threads, once `by_columns` is kept."""
         if "by_columns" in vars(self):
             return self.by_columns.times(y)
         out = np.zeros(self.pattern.shape[1])
-        _transpose_times(self.pattern.indptr, self.pattern.indices, self.values, y, out)
+        _transpose_times(
+            self.pattern.indptr, self.pattern.indices, self.values, self.for_rows(y), out
+        )
+        if border := self.pattern.border:
+            hand_over(out, border.columns)
         return out
 
     def symmetric_times(self, x: Floats) -> Floats:
@@ -154,7 +181,23 @@ class Matrix:
         # The kernel checks no index, and a bordered Hessian has more rows than variables.
         assert x.size >= self.pattern.shape[0], "the vector is shorter than the matrix"
         out = np.zeros(x.size)
-        _symmetric_times(self.pattern.indptr, self.pattern.indices, self.values, x, out)
+        _symmetric_times(
+            self.pattern.indptr, self.pattern.indices, self.values, self.for_columns(x), out
+        )
+        return self._of_rows(out)
+
+    def for_rows(self, vector: NDArray) -> NDArray:
+        """A vector over the rows as this rank's entries need it, with its ghosts filled in."""
+        return filled(vector, self.pattern.border.rows) if self.pattern.border else vector
+
+    def for_columns(self, vector: NDArray) -> NDArray:
+        """The same for a vector over the columns."""
+        return filled(vector, self.pattern.border.columns) if self.pattern.border else vector
+
+    def _of_rows(self, out: Floats, *, maximum: bool = False) -> Floats:
+        """Complete a vector over the rows, to which this rank's entries have contributed."""
+        if border := self.pattern.border:
+            hand_over(out, border.rows, maximum=maximum)
         return out
 
     def transposed(self) -> "Matrix":
@@ -175,7 +218,14 @@ class Matrix:
     def scaled(self, rows: Floats, columns: Floats) -> "Matrix":
         """`diag(rows) @ A @ diag(columns)`."""
         pattern, out = self.pattern, np.empty(self.pattern.size)
-        _scale(pattern.shape[0], pattern.work, *self.arrays, rows, columns, out)
+        _scale(
+            pattern.shape[0],
+            pattern.work,
+            *self.arrays,
+            self.for_rows(rows),
+            self.for_columns(columns),
+            out,
+        )
         return Matrix(pattern, out)
 
     def without_zeros(self) -> "Matrix":
@@ -184,18 +234,20 @@ class Matrix:
         if source.size == self.values.size:
             return self
         indptr = np.searchsorted(source, self.pattern.indptr).astype(INDEX)
-        return self.taken(Pattern(self.pattern.shape, indptr, self.pattern.indices[source]), source)
+        return self.taken(
+            replace(self.pattern, indptr=indptr, indices=self.pattern.indices[source]), source
+        )
 
     def diagonal(self) -> Floats:
         pattern = self.pattern
         targets = np.where(pattern.rows == pattern.indices, pattern.rows, -1)
-        return summed(targets, self.values, pattern.shape[0])
+        return self._of_rows(summed(targets, self.values, pattern.shape[0]))
 
     def row_maxima(self) -> Floats:
         """The largest magnitude in each row."""
         out = np.zeros(self.pattern.shape[0])
         np.maximum.at(out, self.pattern.rows, np.abs(self.values))
-        return out
+        return self._of_rows(out, maximum=True)
 
 
 def _without_caches(owner: Pattern | Matrix) -> dict[str, object]:

@@ -188,8 +188,8 @@ class Algorithm(Generic[Settings]):
     # it a warm start.
     resumes: bool = False
 
-    # Whether the method can solve a problem whose blocks live on workers. It must then use the
-    # derivatives only in products and factorizations, and never read their entries.
+    # Whether the method can run on the ranks of a team. It must then use the derivatives only in
+    # products and factorizations, and take all sums and counts from `linalg/vectors.py`.
     takes_blocks: bool = False
 
 

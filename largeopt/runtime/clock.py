@@ -2,6 +2,8 @@
 
 from time import perf_counter
 
+from largeopt.runtime.team import current_team
+
 PHASES = ("prepare", "analyze", "factorize", "solve", "evaluate")
 
 
@@ -66,11 +68,11 @@ class Clock:
         self._signal = signal
 
     def check(self) -> None:
-        """Raise `Interrupted` or `OutOfTime` if the solve must stop."""
-        if self._signal:
-            raise Interrupted(self._signal)
-        if self.seconds >= self._limit:
-            raise OutOfTime
+        """Raise `Interrupted` or `OutOfTime` if the solve must stop, on all ranks if on any."""
+        team, signal = current_team(), self._signal
+        if team.max(bool(signal) or self.seconds >= self._limit):
+            signal = max(team.objects(signal))
+            raise Interrupted(signal) if signal else OutOfTime
 
     def timings(self) -> dict[str, float]:
         """The seconds spent in each phase so far, and their total."""

@@ -88,14 +88,17 @@ def hand_back(board: Board, task: int, state: int) -> None:
     release(at(board.states, 0), task, state)
 
 
-def run_tasks(work: Callable[[Board], int], tasks: int, threads: int) -> None:
+def run_tasks(work: Callable[[Board], int], tasks: int, threads: int, done: int = 0) -> None:
     """Have up to `threads` threads call `work`, until so many `tasks` are done.
 
     `work` claims and runs tasks, and returns the `ALL_DONE` or `NONE_READY` that ended its loop.
-    A thread that comes too late finds all tasks done, so nobody waits for it.
+    A thread that comes too late finds all tasks done, so nobody waits for it. The first `done`
+    tasks are left out.
     """
     states, threads = np.empty(tasks, np.int64), min(threads, tasks)
     states.fill(READY)
+    if done:
+        states[:done] = DONE
     # A kernel without helping threads must not end the wait of those that are idle.
     number = next(_NUMBERS) if threads > 1 else int(_LATEST[0])
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,8 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from threadpoolctl import LibController, ThreadpoolController
+
+from largeopt.runtime.team import current_team
 
 OMP_PAUSE_SOFT = 1  # The value of `omp_pause_soft` in the OpenMP standard.
 THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA"))
@@ -19,9 +22,14 @@ allowed_threads = ContextVar("allowed_threads", default=1)
 
 
 def allotted_cpus() -> int:
-    """The number of CPUs that this process may really use, under its affinity and under Slurm."""
+    """The number of CPUs that this process may really use, under its affinity and under Slurm.
+
+    Ranks of a team that may run on the same CPUs divide them.
+    """
     affinity = getattr(os, "sched_getaffinity", None)
-    count = len(affinity(0)) if affinity else os.cpu_count() or 1
+    cpus = affinity(0) if affinity else set(range(os.cpu_count() or 1))
+    own = (platform.node(), cpus)
+    count = max(1, len(cpus) // current_team().objects(own).count(own))
     slurm = os.environ.get("SLURM_CPUS_PER_TASK", "")
     return min(count, int(slurm)) if slurm.isdecimal() and int(slurm) > 0 else count
 

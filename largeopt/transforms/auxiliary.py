@@ -50,6 +50,7 @@ class ElasticProblem(Transform):
             np.append(data.A.pattern.rows, elastic_rows),
             np.append(data.A.pattern.indices, n + np.arange(count)),
             np.append(data.A.values, signs),
+            data.A.pattern.border,
         )
         cost = np.append(np.zeros(n), np.ones(count))
         self.problem = assemble(
@@ -83,19 +84,25 @@ class RecessionProblem(Transform):
 
         # The rows of Q that are not empty become equalities below the rows of A.
         Q = data.Q.mirrored()
-        Q = Q.restricted(Q.pattern.lengths > 0, np.ones(n, bool))
+        lengths = Matrix(Q.pattern, np.ones(Q.pattern.size)).times(np.ones(n))
+        Q = Q.restricted(Q.for_rows(lengths > 0), np.ones(n, bool))
         zeros = np.zeros(Q.pattern.shape[0])
+        border = data.A.pattern.border
+        if border and Q.pattern.border:
+            border = border._replace(rows=np.append(border.rows, m + Q.pattern.border.rows))
         A = Matrix.of_entries(
             (m + zeros.size, n),
             np.append(data.A.pattern.rows, m + Q.pattern.rows),
             np.append(data.A.pattern.indices, Q.pattern.indices),
             np.append(data.A.values, Q.values),
+            border,
         )
         sense = -1.0 if problem.maximize else 1.0
         self.problem = assemble(
             _linear_functions(sense * data.c, A),
-            np.sign(_zero_if_finite(scaled.lower)),
-            np.sign(_zero_if_finite(scaled.upper)),
+            # A ghost must be fixed if its variable is.
+            A.for_columns(np.sign(_zero_if_finite(scaled.lower))),
+            A.for_columns(np.sign(_zero_if_finite(scaled.upper))),
             np.append(_zero_if_finite(scaled.row_lower), zeros),
             np.append(_zero_if_finite(scaled.row_upper), zeros),
         )

@@ -72,7 +72,7 @@ def equilibrating_units(
     column_scales = column_scales * lengths[m:]
 
     # Variables that Q couples may differ in length scale, but must share a weight.
-    if data.Q.values.size:
+    if data.Q.pattern.has_entries:
         parts = independent_parts(data.A.pattern, data.Q.pattern)
     objective_scale, weights = _objective_scales(data, column_scales, parts)
     return Units(objective_scale, row_scales, column_scales, weights)
@@ -123,7 +123,7 @@ def _balance(A: Matrix) -> tuple[Floats, Floats]:
 
 def _nonzero_counts(matrix: Matrix) -> Floats:
     """The number of entries in each row, without stored zeros."""
-    if matrix.values.all():
+    if not matrix.pattern.border and matrix.values.all():
         return matrix.pattern.lengths.astype(float)
     return Matrix(matrix.pattern, np.sign(matrix.values)).times(np.ones(matrix.pattern.shape[1]))
 

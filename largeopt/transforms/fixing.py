@@ -6,6 +6,7 @@ from largeopt.core.functions import Functions, Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.restriction import Restricted
 from largeopt.core.result import Point
+from largeopt.linalg.vectors import any_of
 from largeopt.runtime.jit import Floats, Mask
 from largeopt.transforms.base import Transform, expanded_basis
 from largeopt.transforms.cancellation import difference_or_zero
@@ -21,7 +22,7 @@ def has_no_interior(problem: Problem) -> Mask:
 def without_fixed(problem: Problem) -> Transform | None:
     """The transform that holds each fixed variable at its lower bound, or None if there is none."""
     fixed = has_no_interior(problem)
-    return _WithoutFixed(problem, kept=~fixed) if fixed.any() else None
+    return _WithoutFixed(problem, kept=~fixed) if any_of(fixed) else None
 
 
 def restricted_quadratic(data: Quadratic, rows: Mask, columns: Mask, x: Floats) -> Quadratic:

@@ -13,6 +13,7 @@ from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.linalg.parts import medians
+from largeopt.linalg.vectors import any_of, largest
 from largeopt.runtime.jit import Floats, Ints
 from largeopt.transforms.tuning import TUNING
 
@@ -72,7 +73,7 @@ def length_scales(
 
     lengths = problem.part_medians(distances, parts)
     lengths = np.where(lengths > 0, lengths, newton_lengths)
-    common_length = float(medians(distances if distances.any() else lengths)[0]) or 1.0
+    common_length = float(medians(distances if any_of(distances) else lengths)[0]) or 1.0
     lengths = _fill_in_from_costs(problem, lengths, common_length)
     return separate_or_common(lengths, common_length, separate_part_ratio)[parts]
 
@@ -83,7 +84,7 @@ def _ignore_active_limits(problem: BalancedProblem, duals: Point, distances: Flo
     threshold = TUNING.equilibration.active_dual_share * medians(problem.costs)[0]
     is_nearer_limit = distances == np.minimum(abs(problem.lower), abs(problem.upper))
     active = (scaled_duals > threshold) & is_nearer_limit
-    if distances[~active].any():
+    if any_of(distances[~active]):
         distances[active] = 0.0
 
 
@@ -109,7 +110,7 @@ def _fill_in_from_costs(problem: BalancedProblem, lengths: Floats, common_length
     variable_parts = problem.parts[problem.m :]
     part_costs = problem.part_medians(problem.costs, variable_parts)
     known_lengths = lengths[variable_parts]
-    scaled_costs = problem.costs * (known_lengths if known_lengths.any() else common_length)
+    scaled_costs = problem.costs * (known_lengths if any_of(known_lengths) else common_length)
     median_cost = float(medians(scaled_costs)[0])
     return np.where((lengths == 0) & (part_costs > 0), median_cost / part_costs, lengths)
 
@@ -124,5 +125,5 @@ def separate_or_common(values: Floats, common: float, ratio: float) -> Floats:
 def without_noise(magnitudes: Floats) -> Floats:
     """Zero the magnitudes that are not finite, or so small that they must be rounding errors."""
     magnitudes = np.where(magnitudes < np.inf, magnitudes, 0.0)
-    threshold = TUNING.equilibration.noise_ratio * min(1.0, magnitudes.max(initial=0.0))
+    threshold = TUNING.equilibration.noise_ratio * min(1.0, largest(magnitudes, 0.0))
     return np.where(magnitudes > threshold, magnitudes, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble, initial_x
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import length, norm_max, total
 from largeopt.runtime.jit import Floats
 from largeopt.transforms.cancellation import difference_or_zero
 from largeopt.transforms.equilibration import equilibrating_units
@@ -119,5 +119,4 @@ def looks_badly_scaled(problem: Problem, units: Units | None = None) -> bool:
         assert units.columns is not None
         is_small &= units.columns < 1 / ratio
         is_large &= (units.columns > ratio) | (ratio * units.columns < sizes)
-    badly_scaled = np.count_nonzero(is_small | is_large)
-    return badly_scaled > TUNING.normalization.badly_scaled_share * sizes.size
+    return total(is_small | is_large) > TUNING.normalization.badly_scaled_share * length(sizes)

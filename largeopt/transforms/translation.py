@@ -12,6 +12,7 @@ from largeopt.core.functions import Functions, Quadratic
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.linalg.sparse import Matrix
+from largeopt.linalg.vectors import any_of
 from largeopt.runtime.jit import Floats
 from largeopt.transforms.base import Transform
 from largeopt.transforms.cancellation import difference_or_zero
@@ -19,7 +20,7 @@ from largeopt.transforms.cancellation import difference_or_zero
 
 def translation(problem: Problem, origin: Floats) -> Transform | None:
     """The transform that moves the origin to `origin`, or None if that is zero."""
-    return _Translation(problem, origin) if origin.any() else None
+    return _Translation(problem, origin) if any_of(origin) else None
 
 
 class _Translation(Transform):

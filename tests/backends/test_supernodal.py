@@ -152,5 +152,5 @@ def test_a_partial_factorization_gives_the_schur_complement(seed, share):
     assert factors.factorize(values) == np.count_nonzero(np.linalg.eigvalsh(K) < 0)
     np.testing.assert_allclose(factors.schur_complement(), schur, atol=1e-8)
     rhs = np.cos(np.arange(len(matrix)))
-    solution = factors.solve_given(rhs, np.linalg.solve(schur, factors.condensed(rhs)))
+    solution = factors.completed(np.linalg.solve(schur, factors.condensed(rhs)))
     np.testing.assert_allclose(matrix @ solution, rhs, atol=1e-8)

@@ -39,6 +39,6 @@ class BorderedFactorization(SupernodalFactorization):
         """The right-hand side for S: the border's part of `rhs`, less B inv(K) times the rest."""
         return self.substitution.forward(self.factor, rhs)[self._first_border :].copy()
 
-    def solve_given(self, rhs: Floats, border_solution: Floats) -> Floats:
-        """The solution whose part on the border is given."""
-        return self.substitution.solve(self.factor, rhs, border_solution)
+    def completed(self, border_solution: Floats) -> Floats:
+        """The solution for the last right-hand side of `condensed`, given that on the border."""
+        return self.substitution.backward(self.factor, border_solution)

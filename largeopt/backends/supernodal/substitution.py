@@ -32,20 +32,26 @@ class Substitution:
         # The threads' scratch vectors lie well apart, so that they share no line of the cache.
         self._sums = np.zeros((self._threads, TUNING.max_panel_width + 4 * LANES))
 
-    def solve(self, factor: Factor, rhs: Floats, border_solution: Floats | None = None) -> Floats:
-        """Both sweeps. If the layout has a border, the solution there must be given."""
-        if border_solution is not None:
-            self._x[rhs.size - border_solution.size : rhs.size] = border_solution
+    def solve(self, factor: Factor, rhs: Floats) -> Floats:
+        """Both sweeps, for a layout without a border."""
         solution = np.empty(rhs.size)
-        self._sweep(2, factor, rhs, solution)
+        self._sweep(0, 2, factor, rhs, solution)
         return solution
 
     def forward(self, factor: Factor, rhs: Floats) -> Floats:
         """The forward sweep alone. Its result is in the pivots' order, and valid until the next."""
-        self._sweep(1, factor, rhs, solution=np.empty(0))
+        self._sweep(0, 1, factor, rhs, solution=np.empty(0))
         return self._y[: rhs.size]
 
-    def _sweep(self, count: int, factor: Factor, rhs: Floats, solution: Floats) -> None:
+    def backward(self, factor: Factor, border_solution: Floats) -> Floats:
+        """The sweep that follows `forward`, given the solution on the layout's border."""
+        solution = np.empty(self._layout.order.size)
+        self._x[solution.size - border_solution.size : solution.size] = border_solution
+        self._sweep(1, 2, factor, np.empty(0), solution)
+        return solution
+
+    def _sweep(self, first: int, end: int, factor: Factor, rhs: Floats, solution: Floats) -> None:
+        """Make the sweeps from `first` up to `end`. The forward one has the number 0."""
         sweeps, panels, order = self._sweeps, self._layout.panels, self._layout.order
         y, x, sums = self._y, self._x, self._sums
 
@@ -53,7 +59,8 @@ class Substitution:
             own_sums = sums[board.thread]
             return _work(board, sweeps, panels, factor, order, rhs, y, x, own_sums, solution)
 
-        run_tasks(work, count * sweeps.first_panel.size, self._threads)
+        count = sweeps.first_panel.size
+        run_tasks(work, end * count, self._threads, done=first * count)
 
 
 @kernel

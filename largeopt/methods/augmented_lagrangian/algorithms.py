@@ -7,6 +7,7 @@ import numpy as np
 
 from largeopt.core.problem import Problem, altered, initial_x
 from largeopt.core.result import Status
+from largeopt.linalg.vectors import length
 from largeopt.methods.augmented_lagrangian import outer_loop, smooth_terms
 from largeopt.methods.augmented_lagrangian.inner_solver import InnerSolver
 from largeopt.methods.augmented_lagrangian.multiplier_updates import (
@@ -87,7 +88,7 @@ def _iterates(
     method: SequentialMethod, task: Task, subproblem: Subproblem, rule: PenaltyRule, inner: str
 ) -> Iterator[Iterate]:
     """Run the outer loop from a first subproblem, with the inner solver that `inner` names."""
-    if task.problem.shape[1] == 0:
+    if not length(task.problem.lower):
         return iterates_without_variables(task)
     solver = INNER_SOLVERS[inner](subproblem, task)
     iterates = outer_loop.iterates(subproblem, solver, rule, method.inner_tol, task.tol)

@@ -13,7 +13,7 @@ import numpy as np
 
 from largeopt.core.problem import Problem
 from largeopt.core.result import Status
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import largest, norm_max, smallest
 from largeopt.methods.augmented_lagrangian.inner_solver import InnerIterate, InnerSolver
 from largeopt.methods.augmented_lagrangian.penalty_rules import PenaltyRule
 from largeopt.methods.augmented_lagrangian.progress import OuterProgress
@@ -88,12 +88,12 @@ def _report(
 def _max_row_violation(problem: Problem, current: InnerIterate) -> float:
     constraints = current.constraints
     excess = np.maximum(problem.row_lower - constraints, constraints - problem.row_upper)
-    return float(excess.max(initial=0.0))
+    return float(largest(excess, 0.0))
 
 
 def _with_larger_penalties(subproblem: Subproblem, growth: float) -> Subproblem:
     """Raise all penalties of a subproblem that has no minimum, or stop if they cannot grow."""
-    if growth == 1.0 or subproblem.penalties.min() >= TUNING.penalty.max_penalty:
+    if growth == 1.0 or smallest(subproblem.penalties) >= TUNING.penalty.max_penalty:
         raise Stop(Status.NUMERICAL_ERROR, "the subproblem has no minimum at this penalty")
     return replace(subproblem, penalties=growth * subproblem.penalties)
 

@@ -23,7 +23,7 @@ from dataclasses import replace
 import numpy as np
 
 from largeopt.linalg.sparse import Matrix, summed
-from largeopt.linalg.vectors import dot
+from largeopt.linalg.vectors import dot, total
 from largeopt.methods.augmented_lagrangian.subproblem import Subproblem
 from largeopt.methods.augmented_lagrangian.tuning import TUNING
 from largeopt.methods.common.filter import FilterPair
@@ -77,7 +77,7 @@ class PenalizedProblem(BarrierProblem):
             # The smooth terms must see the rows' true values, so their slacks are set to those.
             v[n:] = np.where(layout.quadratic_rows, v[n:], constraints)
         residual = constraints - v[n:] + self.inverse_penalties * (y - subproblem.row_multipliers)
-        penalty_term = subproblem.quadratic_value(y) + subproblem.smooth_terms_at(v).value.sum()
+        penalty_term = subproblem.quadratic_value(y) + total(subproblem.smooth_terms_at(v).value)
         if not self.uses_merit_function:
             return PrimalEvaluation(
                 v, t, objective, constraints, residual, barrier_term, penalty_term

@@ -4,7 +4,7 @@ import numpy as np
 
 from largeopt.core.problem import Problem
 from largeopt.core.result import Status
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import dot, norm_max, total
 from largeopt.methods.augmented_lagrangian.inner_solver import InnerIterate
 from largeopt.methods.augmented_lagrangian.subproblem import TermLayout
 from largeopt.methods.augmented_lagrangian.tuning import TUNING
@@ -44,8 +44,8 @@ class OuterProgress:
             return current.error <= self._inner_tol
         # The update of a quadratic term needs only its violation. So while all goes well, the
         # subproblem ends as soon as the violations are larger than their uncertainty.
-        total = current.violations.sum()
-        if self._may_end_early and total > 0.0 and current.violation_uncertainty <= total:
+        violation = total(current.violations)
+        if self._may_end_early and violation > 0.0 and current.violation_uncertainty <= violation:
             return True
         return current.error <= self.inexactness * min(1.0, norm_max(current.violations))
 

@@ -12,7 +12,7 @@ import numpy as np
 from largeopt.core.problem import initial_x
 from largeopt.core.result import Point
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import any_of, dot, norm_max, total
 from largeopt.methods.augmented_lagrangian.inner_solver import InnerIterate
 from largeopt.methods.augmented_lagrangian.subproblem import Subproblem
 from largeopt.methods.augmented_lagrangian.tuning import TUNING
@@ -55,7 +55,7 @@ def _evaluate(subproblem: Subproblem, x: Floats) -> _Evaluation:
     smooth = subproblem.smooth_terms_at(np.append(x, constraints))
     smooth_y = layout.smooth_sides.spread(smooth.multiplier_estimate)[x.size :]
 
-    value = objective + subproblem.quadratic_value(quadratic_y) + smooth.value.sum()
+    value = objective + subproblem.quadratic_value(quadratic_y) + total(smooth.value)
     y = quadratic_y * layout.quadratic_rows + smooth_y
     gradient = objective_gradient - jacobian.transpose_times(y)
     return _Evaluation(x, objective, constraints, objective_gradient, jacobian, y, value, gradient)
@@ -82,7 +82,7 @@ class ProjectedQuasiNewtonSolver:
     ) -> None:
         """Turn to another subproblem, from the current point or else from the earlier `start`."""
         # New multipliers change the curvature only a little, but new penalties change it a lot.
-        if not np.array_equal(subproblem.penalties, self._subproblem.penalties):
+        if any_of(subproblem.penalties != self._subproblem.penalties):
             self._inverse_hessian.clear()
         self._subproblem = subproblem
         self._current = _evaluate(subproblem, self._current.x if start is None else start.point.x)
@@ -155,7 +155,7 @@ class ProjectedQuasiNewtonSolver:
         for _ in range(tuning.max_trials):
             x = (current.x + step_length * direction).clip(problem.lower, problem.upper)
             step = x - current.x
-            if not step.any():
+            if not any_of(step):
                 break
             trial = _evaluate(self._subproblem, x)
             if _decreases_sufficiently(current, trial, step):

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from largeopt.linalg.border import without_ghosts
 from largeopt.linalg.sparse import Matrix, Pattern, summed
 from largeopt.runtime.jit import Floats, Ints
 
@@ -37,6 +38,8 @@ class Embedding:
     def hessian(self, H: Matrix, diagonal: Floats) -> Matrix:
         """Return the larger problem's Hessian, with `diagonal` added for the original variables."""
         pattern, positions = self._cached_hessian_layout(H.pattern)
+        if border := H.pattern.border:
+            diagonal = without_ghosts(diagonal, border.columns)
         values = np.append(H.values, diagonal)
         return Matrix(pattern, summed(positions, values, pattern.size))
 
@@ -45,7 +48,7 @@ class Embedding:
         constant = self._constant.pattern
         rows = np.append(J.rows, constant.rows)
         columns = np.append(J.indices, constant.indices)
-        return Pattern.of_entries(constant.shape, rows, columns)
+        return Pattern.of_entries(constant.shape, rows, columns, J.border)
 
     def _hessian_layout(self, H: Pattern) -> tuple[Pattern, Ints]:
         """Return the larger pattern, and where in it the entries of H and then the diagonal go.
@@ -62,4 +65,4 @@ class Embedding:
         rows = np.append(renumbered(H.rows), diagonal)
         columns = np.append(renumbered(H.indices), diagonal)
         size = H.shape[0] + added_variables
-        return Pattern.of_entries((size, size), rows, columns)
+        return Pattern.of_entries((size, size), rows, columns, H.border)

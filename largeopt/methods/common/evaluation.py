@@ -6,7 +6,7 @@ import numpy as np
 
 from largeopt.core.functions import Functions
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import norm_max, own_norm_max
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import Floats
 
@@ -62,6 +62,6 @@ def with_nonfinite_zeroed(matrix: Matrix) -> Matrix:
     A Hessian can have such entries at a valid point, as that of x**1.5 does at 0. Dropping them
     changes the next step, but not the optimality conditions.
     """
-    if np.isfinite(norm_max(matrix.values)):
+    if np.isfinite(own_norm_max(matrix.values)):
         return matrix
     return Matrix(matrix.pattern, np.nan_to_num(matrix.values, posinf=0.0, neginf=0.0))

@@ -14,7 +14,6 @@ import numpy as np
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
 from largeopt.kkt.factorizer import Resources
-from largeopt.kkt.factors import RemoteJacobian
 from largeopt.kkt.regularization import Breakdown
 from largeopt.kkt.system import KKTSystem
 from largeopt.linalg.sparse import Matrix
@@ -42,8 +41,6 @@ def is_saddle(task: Task, point: Point) -> bool:
     held too, since a direction that leaves one may be infeasible.
     """
     estimate = ActiveSetEstimate(task.problem, point)
-    if isinstance(estimate.evaluation.J, RemoteJacobian):
-        return False
     slack = np.minimum(estimate.values - estimate.lower, estimate.upper - estimate.values)
     may_be_active = estimate.active | (slack < NEARLY_SOLVED)
     m, n = task.problem.shape

@@ -3,6 +3,7 @@
 import numpy as np
 
 from largeopt.runtime.jit import Floats, kernel, summing_kernel
+from largeopt.runtime.team import current_team
 
 # The step to the boundary along a direction that meets none. It is finite, so that its product
 # with a zero entry of the direction is not NaN.
@@ -39,13 +40,23 @@ def _along(start: Floats, length: float, direction: Floats, out: Floats) -> None
         out[i] = start[i] + length * direction[i]
 
 
-@kernel
 def step_to_boundary(values: Floats, steps: Floats) -> tuple[float, int]:
     """Do the ratio test for the positive `values`, which move in the direction `steps`.
 
-    Return the step length at which the first of them reaches zero, and its index. If none does,
-    the length is huge and the index is -1.
+    Return the step length at which the first of them reaches zero, and its index. The index is -1
+    if another rank holds that value, or if there is none. The length is then huge.
     """
+    team = current_team()
+    length, blocking = _ratio_test(values, steps)
+    if team.size == 1:
+        return length, blocking
+    lengths = team.numbers(length)
+    first = int(np.argmin(lengths))
+    return float(lengths[first]), blocking if first == team.rank else -1
+
+
+@kernel
+def _ratio_test(values: Floats, steps: Floats) -> tuple[float, int]:
     length, blocking = _UNLIMITED_STEP, -1
     for first in range(0, values.size, _CHUNK_SIZE):
         chunk_values = values[first : first + _CHUNK_SIZE]
@@ -63,11 +74,17 @@ def step_to_boundary(values: Floats, steps: Floats) -> tuple[float, int]:
     return length, blocking
 
 
-@summing_kernel
 def gap_after(
     t: Floats, dt: Floats, primal_length: float, z: Floats, dz: Floats, dual_length: float
 ) -> float:
     """Return the complementarity gap t'z after steps of the given lengths along dt and dz."""
+    return current_team().sum(_gap_after(t, dt, primal_length, z, dz, dual_length))
+
+
+@summing_kernel
+def _gap_after(
+    t: Floats, dt: Floats, primal_length: float, z: Floats, dz: Floats, dual_length: float
+) -> float:
     total = 0.0
     for k in range(t.size):
         total += (t[k] + primal_length * dt[k]) * (z[k] + dual_length * dz[k])

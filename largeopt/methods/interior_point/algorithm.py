@@ -13,6 +13,7 @@ import numpy as np
 from largeopt.core.problem import Problem, altered
 from largeopt.core.result import Status
 from largeopt.kkt.system import KKTSystem
+from largeopt.linalg.vectors import length
 from largeopt.methods.base import Iterate, Snapshot, Stop, Task, iterates_without_variables
 from largeopt.methods.common.quasi_newton import LimitedMemoryBFGS
 from largeopt.methods.common.saddle_check import with_saddle_test
@@ -37,7 +38,7 @@ SOFTNESS_KEY, OPENING_KEY = "softness", "opening_mu"
 
 def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
     """Yield one iterate after another, until the caller has enough or `Stop` is raised."""
-    if task.problem.shape[1] == 0:
+    if not length(task.problem.lower):
         yield from iterates_without_variables(task)
 
     # A-1: Initialize.

@@ -63,7 +63,7 @@ class BarrierParameter:
             # The caller wants another step, so the unscaled problem must need more accuracy.
             self.tol = max(self.tol / tuning.tolerance_divisor, tuning.min_tolerance)
 
-        has_bounds = state.products.size > 0
+        has_bounds = state.bound_count > 0
         if not has_bounds:
             self.in_free_mode = False
         error = state.dual_error + state.primal_error + state.mean_product
@@ -130,7 +130,7 @@ class BarrierParameter:
         constraints, point = state.evaluation.constraints, state.point
         slacks = point.v[point.v.size - constraints.size :]
         row_gaps = point.y * (constraints - slacks)
-        gap_per_bound = norm_one(row_gaps) / max(1, point.t.size)
+        gap_per_bound = norm_one(row_gaps) / max(1, state.bound_count)
         worst_row = TUNING.barrier.worst_row_share * norm_max(row_gaps)
         return self.floor_share * max(gap_per_bound, worst_row)
 

@@ -183,7 +183,7 @@ class FilterIteration:
         if barrier.in_free_mode:
             barrier.enter_monotone_mode(state)
         # The filter belongs to one barrier objective. Without bounds, that does not depend on mu.
-        if barrier.mu != previous_mu and state.products.size:
+        if barrier.mu != previous_mu and state.bound_count:
             self.line_search.filter.clear()
         return self._safeguards.search(self._search_line(system, barrier.mu - state.products))
 

@@ -18,6 +18,7 @@ from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
 from largeopt.methods.interior_point.state import BarrierProblem, PrimalEvaluation, State
 from largeopt.methods.interior_point.tuning import TUNING
 from largeopt.runtime.jit import Floats, kernel
+from largeopt.runtime.team import current_team
 
 # Solves the factorized Newton system, with the given residual of the primal equations.
 DirectionSolver = Callable[[Floats], PrimalDual]
@@ -191,7 +192,8 @@ class FilterLineSearch:
         return max(abs(line.slope), increase) <= noise and line.start.primal_error <= relative_noise
 
     def _is_tiny(self, start: State, change: Floats) -> bool:
-        return _is_negligible(start.point.v, change, TUNING.line_search.tiny_step, self._resolution)
+        tolerances = (TUNING.line_search.tiny_step, self._resolution)
+        return not current_team().max(not _is_negligible(start.point.v, change, *tolerances))
 
     def _complete(
         self, start: State, direction: PrimalDual, trial: PrimalEvaluation, step_length: float

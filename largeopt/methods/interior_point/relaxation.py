@@ -14,12 +14,13 @@ relaxed, since the functions may not be defined beyond them.
 
 from dataclasses import replace
 
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import dot, length, norm_max
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import along
 from largeopt.methods.interior_point.state import BarrierProblem, PrimalEvaluation, State
 from largeopt.methods.interior_point.tuning import TUNING
 from largeopt.runtime.jit import Floats, Ints, kernel, unsigned
+from largeopt.runtime.team import current_team
 
 
 class RelaxedProblem(BarrierProblem):
@@ -30,7 +31,7 @@ class RelaxedProblem(BarrierProblem):
     def adapted_to(self, state: State, mu: float) -> State:
         """Set the softness for this mu. Without bounds, mu means nothing and the rows stay hard."""
         tuning = TUNING.barrier
-        if not (state.point.t.size and state.point.y.size):
+        if not (state.bound_count and length(state.point.y)):
             return state
         # In other units of the objective, mu and y change in proportion to its gradient.
         unit = max(1.0, norm_max(state.gradient))
@@ -55,7 +56,8 @@ class RelaxedProblem(BarrierProblem):
         y = along(point.y, step_length, direction.y)
         bounds, v, t, barrier_term = self.bounds, trial.v, trial.t, trial.barrier_term
         values = along(trial.constraints, self.inverse_penalties, y)
-        if _reset_slacks(bounds.first_bound, bounds.sign, point.t, point.z, values, v, t):
+        has_moved = _reset_slacks(bounds.first_bound, bounds.sign, point.t, point.z, values, v, t)
+        if current_team().max(has_moved):
             barrier_term = self.reconcile_and_sum_barrier(v, t)
         return self._relaxed(v, t, trial, barrier_term, y)
 

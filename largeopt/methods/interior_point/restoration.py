@@ -12,9 +12,8 @@ from functools import partial
 import numpy as np
 
 from largeopt.core.result import Status
-from largeopt.kkt.factors import RemoteJacobian
 from largeopt.kkt.system import KKTSystem
-from largeopt.linalg.vectors import norm_max
+from largeopt.linalg.vectors import length, norm_max
 from largeopt.methods.base import Iterate, Stop, Task
 from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
 from largeopt.methods.interior_point.iteration import FilterIteration
@@ -52,10 +51,6 @@ class FeasibilityRestoration:
         if start.primal_error <= negligible:
             self._return_at_feasible_point(start.evaluation)
             return
-        if isinstance(start.jacobian, RemoteJacobian):
-            raise Stop(
-                Status.NUMERICAL_ERROR, "no step is acceptable, and blocks have no restoration"
-            )
 
         # The main iteration must not come back to the point at which it failed.
         start_score = start.evaluation.score(main.barrier.mu)
@@ -82,7 +77,7 @@ class FeasibilityRestoration:
     def _new_iteration(self, start: State) -> FilterIteration:
         """An iteration on the restoration problem, from the main iteration's point `start`."""
         # A mu far below what the rows add to the objective would jam the steps against the bounds.
-        mean_violation = start.evaluation.violation / start.point.y.size
+        mean_violation = start.evaluation.violation / length(start.point.y)
         mu = max(
             self._main.barrier.mu, start.primal_error, TUNING.restoration.penalty * mean_violation
         )

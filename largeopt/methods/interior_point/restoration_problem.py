@@ -15,7 +15,7 @@ import numpy as np
 from largeopt.core.problem import Problem, assemble
 from largeopt.core.result import Point
 from largeopt.linalg.sparse import Matrix, summed
-from largeopt.linalg.vectors import dot
+from largeopt.linalg.vectors import any_of, dot, total
 from largeopt.methods.common.embedding import Embedding
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.interior_point.state import BarrierProblem, PrimalEvaluation, State
@@ -43,7 +43,7 @@ class _ElasticFunctions:
         x, p = variables[: self.n], variables[self.n :]
         distance = x - self.reference
         proximity = dot(distance, self.proximity_weights * distance) / 2
-        objective = TUNING.restoration.penalty * p.sum() + proximity
+        objective = TUNING.restoration.penalty * total(p) + proximity
         constraints = self._original.values(x)[1] + summed(self.rows, self.signs * p, self._m)
         return objective, constraints
 
@@ -84,7 +84,7 @@ class RestorationProblem(BarrierProblem):
         scales = np.maximum(1.0, np.abs(self._elastic.reference))
         previous = self._elastic.proximity_weights
         self._elastic.proximity_weights = np.sqrt(min(1.0, mu)) / scales**2
-        return not np.array_equal(previous, self._elastic.proximity_weights)
+        return any_of(previous != self._elastic.proximity_weights)
 
     def state_from_main(self, main: PrimalEvaluation, main_z: Floats, mu: float) -> State:
         """Extend a point of the main problem by the elastic variables that suit it best."""

@@ -10,7 +10,7 @@ at hand finds that direction, and a line search on the Lagrangian follows it.
 import numpy as np
 
 from largeopt.kkt.regularization import Breakdown
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import dot, norm_max, random_generator
 from largeopt.methods.common.newton_system import NewtonSystem
 from largeopt.methods.common.primal_dual import EquationResiduals, PrimalDual
 from largeopt.methods.interior_point.iteration import FilterIteration
@@ -79,7 +79,7 @@ def _inverse_iteration(
     rhs = np.zeros(state.point.v.size)
     zero_per_bound = np.zeros(state.point.t.size)
     # A random start has no symmetry, and the fixed seed keeps solves reproducible.
-    dx = np.random.default_rng(0).normal(size=n)
+    dx = random_generator(0, n).normal(size=n)
     for _ in range(tuning.max_inverse_iterations):
         shifted = iteration.kkt.primal_shift * dx
         rhs[:n] = shifted / norm_max(shifted)

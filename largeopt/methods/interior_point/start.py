@@ -5,7 +5,7 @@ import numpy as np
 from largeopt.core.problem import initial_x
 from largeopt.core.result import Point
 from largeopt.kkt.system import KKTSystem
-from largeopt.linalg.vectors import norm_max, norm_one
+from largeopt.linalg.vectors import length, norm_max, norm_one
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import pushed_inside
 from largeopt.methods.interior_point.barrier_parameter import BarrierParameter
@@ -41,7 +41,7 @@ def _cold_start(problem: BarrierProblem, kkt: KKTSystem) -> State:
     if problem.original.y0 is not None:
         return problem.state_at(evaluation, problem.original.y0, z)
     without_y = problem.state_at(evaluation, np.zeros(slacks.size), z)
-    if slacks.size == 0:
+    if not length(slacks):
         return without_y
     y = least_squares_multipliers(problem, kkt, without_y, tuning.multiplier_accuracy)
     estimated = with_row_multipliers(problem, without_y, y)
@@ -67,7 +67,7 @@ def _warm_start(problem: BarrierProblem, earlier: Point) -> tuple[State, float]:
     gradient, jacobian = problem.functions.derivatives(x)
     residuals = bounds.residuals(point, gradient, constraints - v[n:], jacobian)
     gap = norm_one(residuals.primal * earlier.y) + norm_one(residuals.dual[:n] * x)
-    mu = max(tuning.min_warm_mu, tuning.warm_gap_share * gap / max(1, z.size))
+    mu = max(tuning.min_warm_mu, tuning.warm_gap_share * gap / max(1, length(z)))
     mu = min(mu, TUNING.barrier.initial_mu)
 
     # Raise t and z until each product is at least mu. Where both are small, both become sqrt(mu).

@@ -17,13 +17,14 @@ import numpy as np
 
 from largeopt.core.problem import Problem
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max, norm_one
+from largeopt.linalg.vectors import dot, length, norm_max, norm_one
 from largeopt.methods.common.filter import FilterPair
 from largeopt.methods.common.primal_dual import Bounds, EquationResiduals, PrimalDual
 from largeopt.methods.common.steps import along
 from largeopt.methods.interior_point.tuning import TUNING
 from largeopt.runtime.caching import cached_property
 from largeopt.runtime.jit import Floats, Ints, kernel, unsigned
+from largeopt.runtime.team import current_team
 
 # A difference `v - bound` below this share of the bound has lost too many digits to be used.
 MIN_RELIABLE_DISTANCE = 1e-6
@@ -83,9 +84,14 @@ class State:
         return self.point.t * self.point.z
 
     @cached_property
+    def bound_count(self) -> int:
+        """The number of finite bounds."""
+        return length(self.point.t)
+
+    @cached_property
     def mean_product(self) -> float:
         """The mean complementarity product, or 0 if there are no bounds."""
-        return norm_one(self.products) / max(1, self.products.size)
+        return norm_one(self.products) / max(1, self.bound_count)
 
     @cached_property
     def primal_error(self) -> float:
@@ -102,13 +108,16 @@ class State:
     def dual_error(self) -> float:
         """The largest residual of the dual equations, scaled down if the multipliers are large."""
         y, z = self.point.y, self.point.z
-        mean_multiplier = (norm_one(y) + norm_one(z)) / max(1, y.size + z.size)
+        mean_multiplier = (norm_one(y) + norm_one(z)) / max(1, length(y) + self.bound_count)
         return norm_max(self.residuals.dual) / _error_scale(mean_multiplier)
 
     def complementarity_error(self, mu: float) -> float:
         """The largest distance of a product from mu, scaled down if the multipliers are large."""
-        mean_multiplier = norm_one(self.point.z) / max(1, self.point.z.size)
-        return norm_max(self.products - mu) / _error_scale(mean_multiplier)
+        return norm_max(self.products - mu) / self._complementarity_scale
+
+    @cached_property
+    def _complementarity_scale(self) -> float:
+        return _error_scale(norm_one(self.point.z) / max(1, self.bound_count))
 
     def optimality_error(self, mu: float) -> float:
         """The error in the barrier problem for mu. With mu = 0 it is the original problem's."""
@@ -155,7 +164,7 @@ class BarrierProblem:
         """Make `v` and `t` agree, in place, and return the barrier objective's factor of mu."""
         bounds = self.bounds
         sum_of_logs = _reconcile_and_sum_logs(bounds.index, bounds.sign, bounds.value, v, t)
-        return dot(self._damping, t) - sum_of_logs
+        return dot(self._damping, t) - current_team().sum(sum_of_logs)
 
     def state_at(self, evaluation: PrimalEvaluation, y: Floats, z: Floats) -> State:
         """Complete a point with multipliers, and evaluate the derivatives there."""

@@ -11,6 +11,7 @@ from numbers import Integral
 from largeopt.core.functions import Quadratic
 from largeopt.core.options import require_number
 from largeopt.core.problem import Problem
+from largeopt.linalg.vectors import length
 from largeopt.methods.base import (
     Algorithm,
     Iterate,
@@ -89,7 +90,7 @@ def _iterates(method: PredictorCorrector, task: Task) -> Iterator[Iterate]:
     """Choose the starting point, and run the iteration from it."""
     program, bounds = task.problem.functions, Bounds.of(task.problem)
     assert isinstance(program, Quadratic)
-    if not any(task.problem.shape):
+    if not length(bounds.lower):
         yield from iterates_without_variables(task)
     kkt = convex_kkt_system(task, program)
     point = cold_start(program, bounds, kkt)
@@ -109,6 +110,7 @@ register(
         refusal=_refusal,
         tries_active_set=True,
         resumes=True,
+        takes_blocks=True,
         iteration_limit=lambda method: TUNING.max_iterations,
     ),
 )

@@ -55,7 +55,7 @@ def predictor_corrector_iterates(
     If `max_correctors` is None, the number follows from the cost of a factorization.
     """
     monitor = ProgressMonitor(program, bounds)
-    has_quadratic_term = program.Q.values.size > 0
+    has_quadratic_term = program.Q.pattern.has_entries
     step_length = 0.0
     while True:
         residuals = IterateResiduals.at(program, bounds, point)

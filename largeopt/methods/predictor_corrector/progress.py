@@ -12,7 +12,7 @@ import numpy as np
 from largeopt.core.functions import Quadratic, hessian_operator
 from largeopt.core.result import Status
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import dot, norm_max, norm_one
+from largeopt.linalg.vectors import dot, largest, length, norm_max, norm_one
 from largeopt.methods.base import Iterate, Stop
 from largeopt.methods.common.primal_dual import Bounds, EquationResiduals, PrimalDual
 from largeopt.methods.predictor_corrector.tuning import TUNING
@@ -89,7 +89,7 @@ class IterateResiduals:
         tuning = TUNING.accuracy
         # A dual residual enters the duality gap times the primal variables, and the other way
         # round. It is harmless while that is comparable with the products t z.
-        harmless_gap = self.gap / max(1, self.point.t.size) * tuning.mean_product_factor
+        harmless_gap = self.gap / max(1, length(self.point.t)) * tuning.mean_product_factor
         harmless_dual = min(harmless_gap / self.primal_scale, 1.0)
         harmless_primal = min(harmless_gap / self.dual_scale, 1.0)
         # If the method still runs when the gap is far below the tolerance, the user's problem needs
@@ -231,11 +231,11 @@ class _RayDetector:
         if previous is None or tuning.ray_tolerance * residuals.primal_scale < 1.0:
             return None
         ray = current.v[:n] - previous.v[:n]
-        length = norm_max(ray)
+        distance = norm_max(ray)
         gain = -dot(self._program.c, ray)
-        if not (length > tuning.min_ray_share * norm_max(current.v[:n]) and gain > 0.0):
+        if not (distance > tuning.min_ray_share * norm_max(current.v[:n]) and gain > 0.0):
             return None
-        is_blocked = (previous.t - current.t).max(initial=0.0) > tuning.max_ray_defect * length
+        is_blocked = largest(previous.t - current.t, 0.0) > tuning.max_ray_defect * distance
         # The Q of a quasi-Newton subproblem has a border, and so more rows than the ray.
         curvature = dot(ray, hessian_operator(self._program.Q, n)(ray))
         is_curved = curvature > tuning.max_ray_defect * gain

@@ -10,7 +10,7 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.result import Point
 from largeopt.kkt.system import KKTSystem
-from largeopt.linalg.vectors import dot, norm_max
+from largeopt.linalg.vectors import dot, length, norm_max, smallest, total
 from largeopt.methods.common.primal_dual import Bounds, PrimalDual
 from largeopt.methods.predictor_corrector.tuning import TUNING
 from largeopt.runtime.jit import Floats
@@ -37,7 +37,7 @@ def cold_start(program: Quadratic, bounds: Bounds, kkt: KKTSystem) -> PrimalDual
     reduced_cost = np.concatenate([gradient - program.A.transpose_times(y), y])
     t = bounds.distances(v)
     z = bounds.sign * reduced_cost[bounds.index]
-    if not t.size:
+    if not length(t):
         return PrimalDual(v, y, t, z)
 
     # Where there are two bounds, the reduced cost belongs to the one for which it is positive.
@@ -54,7 +54,7 @@ def _made_positive(values: Floats) -> Floats:
     from the solution.
     """
     tuning, violations = TUNING.start, np.minimum(values, 0.0)
-    typical_violation = np.sqrt(dot(violations, violations) / values.size)
+    typical_violation = np.sqrt(dot(violations, violations) / length(values))
     return np.abs(values) + (tuning.violation_shift * typical_violation + tuning.constant_shift)
 
 
@@ -65,12 +65,12 @@ def _centered(t: Floats, z: Floats, point_size: float) -> tuple[Floats, Floats]:
     mean of the others.
     """
     tuning = TUNING.start
-    near = t <= tuning.remote_bound_ratio * max(point_size, t.min())
+    near = t <= tuning.remote_bound_ratio * max(point_size, smallest(t))
     gap = dot(t[near], z[near])
-    t_shift = tuning.centering_shift * gap / z[near].sum()
-    z_shift = tuning.centering_shift * gap / t[near].sum()
+    t_shift = tuning.centering_shift * gap / total(z[near])
+    z_shift = tuning.centering_shift * gap / total(t[near])
     t, z = t + t_shift, z + z_shift
-    z[~near] = (t[near] * z[near]).mean() / t[~near]
+    z[~near] = total(t[near] * z[near]) / total(near) / t[~near]
     return t, z
 
 

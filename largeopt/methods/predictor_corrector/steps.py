@@ -14,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from largeopt.kkt.system import KKTSystem
+from largeopt.linalg.vectors import length
 from largeopt.methods.common.newton_system import NewtonSystem
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import gap_after, step_to_boundary
 from largeopt.methods.predictor_corrector.progress import IterateResiduals
 from largeopt.methods.predictor_corrector.tuning import TUNING
 from largeopt.runtime.jit import Floats, kernel
+from largeopt.runtime.team import current_team
 
 
 class Step(NamedTuple):
@@ -58,7 +60,7 @@ class DirectionSolver:
         tuning = TUNING.direction
         complementarity_rhs = self._point.t * self._point.z
         np.negative(complementarity_rhs, out=complementarity_rhs)
-        if not complementarity_rhs.size:  # Without bounds, the plain Newton step is exact.
+        if not length(complementarity_rhs):  # Without bounds, the plain Newton step is exact.
             return self._solve(complementarity_rhs, 0.0, self._tolerances)
 
         dual_tolerance, primal_tolerance = self._tolerances
@@ -123,7 +125,7 @@ class DirectionSolver:
             tuning.gap_floor_infeasibility_share * self._residuals.gap_from_infeasibility,
             tuning.max_gap_floor_share * gap,
         )
-        return max(centering * gap, gap_floor) / point.t.size
+        return max(centering * gap, gap_floor) / length(point.t)
 
     def _solve(
         self, complementarity_rhs: Floats, mu: float, tolerances: tuple[float, float]
@@ -146,20 +148,30 @@ def step_lengths(point: PrimalDual, direction: PrimalDual) -> tuple[float, float
     t, z, dt, dz = point.t, point.z, direction.t, direction.z
     primal_to_boundary, primal_blocker = step_to_boundary(t, dt)
     dual_to_boundary, dual_blocker = step_to_boundary(z, dz)
-    if not t.size:
+    if not (count := length(t)):
         return 1.0, 1.0
     max_primal_length = min(primal_to_boundary, 1.0)
     max_dual_length = min(dual_to_boundary, 1.0)
     gap = gap_after(t, dt, max_primal_length, z, dz, max_dual_length)
-    target = TUNING.step_length.blocking_product_share * gap / t.size
+    target = TUNING.step_length.blocking_product_share * gap / count
 
     # In a blocking product, the other factor is taken after its own longest step.
-    primal_product = t[primal_blocker] * (z[primal_blocker] + max_dual_length * dz[primal_blocker])
-    dual_product = z[dual_blocker] * (t[dual_blocker] + max_primal_length * dt[dual_blocker])
+    primal_product = _blocking_product(primal_blocker, t, z, max_dual_length, dz)
+    dual_product = _blocking_product(dual_blocker, z, t, max_primal_length, dt)
     return (
         min(1.0, primal_to_boundary * _fraction_to_boundary(primal_product, target)),
         min(1.0, dual_to_boundary * _fraction_to_boundary(dual_product, target)),
     )
+
+
+def _blocking_product(
+    blocker: int, values: Floats, others: Floats, step_length: float, steps: Floats
+) -> float:
+    """One of the `values` times its other factor after a step, from the rank that holds them."""
+    own = (
+        values[blocker] * (others[blocker] + step_length * steps[blocker]) if blocker >= 0 else 0.0
+    )
+    return current_team().sum(own)
 
 
 def _fraction_to_boundary(product: float, target: float) -> float:

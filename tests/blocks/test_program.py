@@ -12,29 +12,8 @@ from bench.local_cluster import local_cluster
 from largeopt.backends.base import Structure
 from largeopt.backends.registry import BUILT_IN
 from largeopt.kkt.schur import BlockDetectingBackend
+from tests.blocks.teams import COUNT, LINKED_SEED, blocks, random_pair, two_stage
 from tests.support import HS71_X, assert_optimal, hs71
-
-COUNT, SHARED = 6, 3
-
-
-def two_stage(kind, numbers):
-    """Buy stock now, and in each scenario sell what is wanted. It has fixed and steep parts too."""
-    model, gains = lo.Model(), []
-    stock = model.variables(SHARED, lower=[0, 0, 1], upper=[9, 9, 1], name="stock")
-    for number in np.atleast_1d(numbers):
-        wanted = np.random.default_rng(number).uniform(1, 5, SHARED)
-        sold = model.variables(SHARED, lower=0, upper=wanted, start=0.5, name="sold")
-        fee = model.variables(lower=2, upper=2, name="fee")
-        used = sold if kind == "linear" else sold + 0.1 * np.sin(sold) * stock[::-1]
-        model.constrain(1e4 * (used - stock) <= 0, name="stocked")
-        gains.append((np.array([2.3, 3.7, 5]) * sold - stock).sum() - fee)
-    total = np.stack(gains).sum()
-    model.minimize(-total) if kind == "linear" else model.maximize(total)
-    return model
-
-
-def blocks(kind):
-    return lo.BlockProgram(partial(two_stage, kind), COUNT, SHARED)
 
 
 def assert_same(result, kind):
@@ -104,6 +83,34 @@ def test_blocks_that_contradict_each_other():
     assert result.status == "infeasible" and "1.pull" in result.message
 
 
+@pytest.mark.parametrize("kind", ["linear", "quadratic", "nonlinear"])
+def test_linking_rows_are_added_up(backend, kind):
+    program, model = random_pair(LINKED_SEED, kind)
+    assert program.linking and program.shared and program.count > 2
+    result, whole = lo.solve(program, backend=backend), lo.solve(model)
+    assert_optimal(result, whole.x, tol=1e-5)
+    assert result.method == whole.method
+    assert result.dual("tie[1]") == pytest.approx(whole.dual("tie[1]"), abs=1e-5)
+
+
+def test_an_lp_of_blocks_has_no_crossover():
+    result = lo.solve(blocks("linear"), crossover=True)
+    assert result.status == "optimal" and result.basis is None and "crossover" in result.message
+
+
+@pytest.mark.parametrize("linking", ["cap", [1], 3])
+def test_linking_is_a_list_of_names(linking):
+    with pytest.raises(lo.LargeoptError, match="list of names"):
+        lo.BlockProgram(opposed, 2, 0, linking)
+
+
+def opposed(number):
+    model = lo.Model()
+    x = model.variables()
+    model.constrain(x <= 1 if number else x >= 0, name="cap")
+    return model
+
+
 @pytest.mark.parametrize(
     ("program", "options", "cause"),
     [
@@ -111,6 +118,11 @@ def test_blocks_that_contradict_each_other():
         (lo.BlockProgram(lambda k: two_stage(["linear", ""][k], k), 2, 1), {}, "maximized"),
         (lo.BlockProgram(lambda k: lo.NonlinearProgram(sum, [0, 0]), 2, 1), {}, "no Hessian"),
         (blocks("linear"), {"method": "sqp"}, "interior-point"),
+        (blocks("nonlinear"), {"method": "predictor-corrector"}, "nonlinear"),
+        (blocks("linear"), {"method": lo.methods.InteriorPoint(hessian="limited-memory")}, "own"),
+        (lo.BlockProgram(lambda k: hs71(), 2, 1, ["cap"]), {}, "no block has such a constraint"),
+        (lo.BlockProgram(opposed, 2, 0, ["cap"]), {}, "'cap' has no bound"),
+        (blocks("linear"), {"comm": "world"}, "comm"),
         (hs71(), {"client": object()}, "BlockProgram"),
     ],
 )
@@ -122,7 +134,9 @@ def test_what_is_refused(program, options, cause):
 def test_on_a_cluster_that_loses_a_worker(tmp_path):
     pytest.importorskip("distributed")
     with local_cluster(tmp_path, 2) as (client, workers):
-        whole = lo.solve(blocks("nonlinear"), client=client)
+        seen = []
+        whole = lo.solve(blocks("nonlinear"), client=client, callback=lambda e: seen.append(e.x))
+        np.testing.assert_allclose(seen[-1], whole.x)
         assert_same(whole, "nonlinear")
         with pytest.raises(ZeroDivisionError):
             lo.solve(lo.BlockProgram(lambda k: 1 / 0, 2, 1), client=client)
@@ -137,6 +151,7 @@ def test_on_a_cluster_that_loses_a_worker(tmp_path):
             callback=lambda e: e.iteration == 4 and workers[1].kill(),
         )
         assert first.status == "interrupted" and "loss of the worker" in first.message
+        assert first.x.shape == whole.x.shape and first.value("5.fee") == 2
         second = lo.solve(blocks("nonlinear"), **options)
         assert_same(second, "nonlinear")
         assert first.iterations + second.iterations <= whole.iterations + 1
