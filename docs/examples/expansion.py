@@ -17,7 +17,7 @@ HOURS = 168
 PLANTS = ("solar", "wind", "gas", "store")
 WEEKLY_COSTS = np.array([900.0, 2200.0, 1300.0, 25.0])  # These are per MW, or per MWh of the store.
 GAS_COST, GAS_EMISSIONS = 70.0, 0.4  # These are money and tonnes for each MWh.
-WEEKLY_CAP = 1500.0  # This is in tonnes, on average.
+WEEKLY_CAP = 300.0  # This is in tonnes, on average.
 EFFICIENCY = 0.8
 
 

@@ -98,9 +98,7 @@ class BlockProgram:
         names = tuple(self.linking) if is_list else (None,)
         if not all(isinstance(name, str) for name in names):
             raise ProblemError(f"linking must be a list of names, not {self.linking!r}")
-        for field, value in (
-            ("count", int(self.count)),
-            ("shared", int(self.shared)),
-            ("linking", names),
-        ):
-            object.__setattr__(self, field, value)
+        # NumPy's integers could not be stored with a result.
+        checked = {"count": int(self.count), "shared": int(self.shared), "linking": names}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)

@@ -58,13 +58,10 @@ def describe_size(problem: Problem, spaces: tuple[Space, Space] | None = None) -
     For a rank's part of a problem, `spaces` are those of its rows and its variables.
     """
     m, n = (space.extent()[1] for space in spaces) if spaces else problem.shape
-    functions = problem.functions
-    entries = (
-        f", {total(functions.A.values != 0):,.0f} nonzeros"
-        if isinstance(functions, Quadratic)
-        else ""
-    )
-    return f"{n:,} variables, {m:,} rows{entries}"
+    text = f"{n:,} variables, {m:,} rows"
+    if isinstance(problem.functions, Quadratic):
+        text += f", {total(problem.functions.A.values != 0):,.0f} nonzeros"
+    return text
 
 
 def summary(result: Result) -> str:

@@ -17,7 +17,7 @@ from largeopt.core.problem import Problem, altered, initial_x
 from largeopt.driver.magnitudes import finite_or_zero, positive_or
 from largeopt.driver.probing import CurvatureProbe, unfixed_derivatives
 from largeopt.driver.tuning import TUNING
-from largeopt.linalg.parts import independent_parts
+from largeopt.linalg.parts import independent_parts, medians
 from largeopt.linalg.sparse import Matrix
 from largeopt.linalg.vectors import all_of, any_of
 from largeopt.runtime.caching import cached_property
@@ -86,20 +86,17 @@ class Reference:
     def affects_objective(self) -> Mask:
         """For each row and then each variable, whether it is coupled to the objective.
 
-        It is false only in those independent parts of an LP or QP that have no costs. Blocks
-        count as one part.
+        It is false only in those independent parts of an LP or QP that have no costs.
         """
         functions = self.problem.functions
         m, n = self.problem.shape
-        if not isinstance(functions, Quadratic) or functions.A.pattern.border:
+        if not isinstance(functions, Quadratic):
             return np.ones(m + n, bool)
         has_cost = (functions.c != 0) | (abs(functions.Q).symmetric_times(np.ones(n)) > 0)
         if all_of(has_cost):
             return np.ones(m + n, bool)
         parts = independent_parts(functions.A.pattern)
-        part_has_cost = np.zeros(m + n, bool)
-        part_has_cost[parts[m:][has_cost]] = True
-        return part_has_cost[parts]
+        return (medians(has_cost.astype(float), parts.of(np.s_[m:])) > 0)[parts.labels]
 
     def scales_from_consistent_rows(self) -> Floats:
         """For each row and then each variable, the scale implied by rows whose bounds do not cross.

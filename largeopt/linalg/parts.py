@@ -4,6 +4,8 @@ A part is a connected component of the graph that joins each row to its variable
 that share an entry of Q. Parts do not affect each other, so each can have units of its own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from largeopt.linalg.sparse import Pattern
@@ -16,45 +18,81 @@ EXPONENT_BIAS = 1023
 MANTISSA_BITS = 52
 
 
-def independent_parts(A: Pattern, Q: Pattern | None = None) -> Ints:
-    """The number of the part that each row of A and then each column lies in, counted from 0."""
-    m, n = A.shape
-    if A.border:  # No rank sees the whole graph, so blocks count as one part.
-        return np.zeros(m + n, INDEX)
-    parent = np.arange(m + n, dtype=INDEX)
-    _join(A.indptr, A.indices, 0, m, parent)
-    if Q is not None:
-        _join(Q.indptr, Q.indices, m, m, parent)
-    _number_parts(parent)
-    return parent
+class Parts(NamedTuple):
+    """The part of each row and then each column, as one of `total` numbers that count from 0.
 
-
-def medians(sizes: Floats, parts: Ints | None = None, count: int = 1) -> Floats:
-    """For each part, a power of two near the median of its positive sizes, or 0 if it has none.
-
-    `parts` gives the part of each size, out of `count` parts. Without it, all are in one.
+    The first `spread` parts reach the border, and so have members on several ranks.
     """
-    is_positive = sizes > 0
-    # After the factor sqrt(2), the exponent's bits are those of the nearest power of two.
-    exponents = (sizes[is_positive] * 2**0.5).view(np.int64) >> MANTISSA_BITS
-    if parts is None or count == 1:
-        # A histogram is all that has to pass between ranks.
-        histogram = np.bincount(exponents, minlength=EXPONENT_COUNT).astype(float)
-        team = current_team()
-        totals = team.broadcast(team.reduced(histogram)).cumsum()
-        middle = np.searchsorted(totals, [totals[-1] // 2], "right")
-        return np.exp2(middle - EXPONENT_BIAS) if totals[-1] else np.zeros(1)
-    if not exponents.size:
-        return np.zeros(count)
 
+    labels: Ints
+    total: int
+    spread: int = 0
+
+    def of(self, members: slice) -> "Parts":
+        """The same for some of the rows and columns."""
+        return self._replace(labels=self.labels[members])
+
+
+def independent_parts(A: Pattern, Q: Pattern | None = None) -> Parts:
+    """Find the parts of the rows and the columns of A."""
+    m, n = A.shape
+    labels = np.arange(m + n, dtype=INDEX)
+    _join(A.indptr, A.indices, 0, m, labels)
+    if Q is not None:
+        _join(Q.indptr, Q.indices, m, m, labels)
+    _number_parts(labels)
+    parts = Parts(labels, labels.max(initial=0) + 1)
+    return (
+        _across_ranks(parts, np.append(A.border.rows, m + A.border.columns)) if A.border else parts
+    )
+
+
+def _across_ranks(own: Parts, border: Ints) -> Parts:
+    """Merge the parts that the border connects, and number those first, alike on all ranks."""
+    _, first, inverse = np.unique(own.labels[border], return_index=True, return_inverse=True)
+    # Each rank joins every node of the border to the first one that lies in the same part.
+    indptr, merged = np.arange(border.size + 1, dtype=INDEX), np.arange(border.size, dtype=INDEX)
+    for partners in current_team().objects(first[inverse]):
+        _join(indptr, partners.astype(INDEX), 0, 0, merged)
+    _number_parts(merged)
+    spread = merged.max(initial=-1) + 1
+    renumbered = np.arange(spread, spread + own.total, dtype=INDEX)
+    renumbered[own.labels[border]] = merged
+    return Parts(renumbered[own.labels], spread + own.total, spread)
+
+
+def median(sizes: Floats) -> float:
+    """A power of two near the median of the positive sizes, or 0 if there are none."""
+    # A histogram is all that has to pass between ranks.
+    team, histogram = current_team(), np.bincount(_exponents(sizes), minlength=EXPONENT_COUNT)
+    totals = team.broadcast(team.reduced(histogram.astype(float))).cumsum()
+    middle = np.searchsorted(totals, totals[-1] // 2, "right")
+    return float(np.exp2(middle - EXPONENT_BIAS)) if totals[-1] else 0.0
+
+
+def medians(sizes: Floats, parts: Parts) -> Floats:
+    """The `median` of the sizes in each part. The labels of `parts` are for their last axis."""
+    team = current_team()
+    if parts.total == 1 and team.size == 1:
+        return np.array([median(sizes)])
     # One sort of combined keys orders the sizes by part, and within each part by exponent.
-    part_of_size = parts[is_positive].astype(np.int64)
-    keys = exponents + EXPONENT_COUNT * part_of_size
-    keys.sort()
-    member_counts = np.bincount(part_of_size, minlength=count)
+    labels = np.broadcast_to(parts.labels, sizes.shape)[sizes > 0].astype(np.int64)
+    keys, counts = np.unique(_exponents(sizes) + EXPONENT_COUNT * labels, return_counts=True)
+    if parts.spread:
+        cut = np.searchsorted(keys, EXPONENT_COUNT * parts.spread)
+        of_all = np.hstack(team.objects(np.array([keys[:cut], counts[:cut]])))
+        keys, counts = np.hstack([of_all[:, of_all[0].argsort()], [keys[cut:], counts[cut:]]])
+    if not keys.size:
+        return np.zeros(parts.total)
+    member_counts = np.bincount(keys // EXPONENT_COUNT, counts, minlength=parts.total)
     middles = member_counts.cumsum() - (member_counts + 1) // 2
-    median_exponents = keys.take(middles, mode="clip") % EXPONENT_COUNT
-    return np.where(member_counts > 0, np.exp2(median_exponents - EXPONENT_BIAS), 0.0)
+    exponents = keys.take(np.searchsorted(counts.cumsum(), middles, "right"), mode="clip")
+    return np.where(member_counts > 0, np.exp2(exponents % EXPONENT_COUNT - EXPONENT_BIAS), 0.0)
+
+
+def _exponents(sizes: Floats) -> Ints:
+    """The biased exponent of the power of two that is nearest to each positive size."""
+    return (sizes[sizes > 0] * 2**0.5).view(np.int64) >> MANTISSA_BITS
 
 
 @helper

@@ -8,8 +8,8 @@ The operations are *collective*: every rank must call them, in the same order. W
 own, such as evaluating its blocks, is done `alone`.
 """
 
+import inspect
 import pickle
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -200,7 +200,7 @@ def failure_among(places: Sequence[float], errors: Sequence[Any]) -> BaseExcepti
 
 def _place() -> int:
     """A number for the lines of all calls that are under way within `Team.run`."""
-    frame: FrameType | None = sys._getframe(1)
+    frame: FrameType | None = inspect.currentframe()
     place = 0
     while frame is not None and frame.f_code is not Team.run.__code__:
         place = (1009 * place + frame.f_lineno) % PLACE_COUNT

@@ -18,10 +18,10 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
-from largeopt.linalg.parts import independent_parts, medians
+from largeopt.linalg.parts import Parts, independent_parts, median, medians
 from largeopt.linalg.sparse import Matrix
-from largeopt.linalg.vectors import norm_max
-from largeopt.runtime.jit import Floats, Ints
+from largeopt.linalg.vectors import any_of, norm_max
+from largeopt.runtime.jit import Floats
 from largeopt.transforms.base import Chain
 from largeopt.transforms.length_scales import (
     BalancedProblem,
@@ -79,7 +79,7 @@ def equilibrating_units(
 
 
 def _objective_scales(
-    data: Quadratic, column_scales: Floats, parts: Ints
+    data: Quadratic, column_scales: Floats, parts: Parts
 ) -> tuple[float, Floats | None]:
     """The factor of the objective, and the parts' weights unless all of them are 1.
 
@@ -88,14 +88,14 @@ def _objective_scales(
     tuning = TUNING.equilibration
     curvature = np.abs(data.Q.diagonal()) * column_scales**2
     costs = without_noise(np.maximum(np.abs(data.c) * column_scales, curvature))
-    median_cost = float(medians(costs)[0]) or 1.0
+    median_cost = median(costs) or 1.0
 
     m = data.A.pattern.shape[0]
-    part_costs = medians(costs, parts[m:], parts.max(initial=0) + 1)
+    part_costs = medians(costs, parts.of(np.s_[m:]))
     part_costs = separate_or_common(part_costs, median_cost, tuning.separate_part_ratio)
     exponents = np.rint(np.log(median_cost / part_costs) / np.log(tuning.weight_base))
     weights = tuning.weight_base**exponents
-    return 1 / median_cost, weights[parts] if (weights != 1).any() else None
+    return 1 / median_cost, weights[parts.labels] if any_of(weights != 1) else None
 
 
 def _balance(A: Matrix) -> tuple[Floats, Floats]:

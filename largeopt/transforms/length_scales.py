@@ -12,9 +12,10 @@ import numpy as np
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem
 from largeopt.core.result import Point
-from largeopt.linalg.parts import medians
+from largeopt.linalg.border import without_ghosts
+from largeopt.linalg.parts import Parts, median, medians
 from largeopt.linalg.vectors import any_of, largest
-from largeopt.runtime.jit import Floats, Ints
+from largeopt.runtime.jit import Floats
 from largeopt.transforms.tuning import TUNING
 
 
@@ -25,24 +26,20 @@ class BalancedProblem:
     """
 
     def __init__(
-        self, problem: Problem, row_scales: Floats, column_scales: Floats, parts: Ints
+        self, problem: Problem, row_scales: Floats, column_scales: Floats, parts: Parts
     ) -> None:
         data = problem.functions
         assert isinstance(data, Quadratic)
         self.m = row_scales.size
         self.column_scales = column_scales
         self.parts = parts
-        self.part_count = parts.max(initial=0) + 1
+        self.row_parts, self.variable_parts = parts.of(np.s_[: self.m]), parts.of(np.s_[self.m :])
         self.scales = np.append(row_scales, 1 / column_scales)
         self.lower = np.append(problem.row_lower, problem.lower) * self.scales
         self.upper = np.append(problem.row_upper, problem.upper) * self.scales
         self.costs = np.abs(data.c) * column_scales
         # This is the distance to the objective's minimum along each variable, if it has one.
         self.newton_steps = without_noise(self.costs / np.abs(data.Q.diagonal()) / column_scales**2)
-
-    def part_medians(self, values: Floats, parts: Ints) -> Floats:
-        """The median of the values in each part. `parts` labels their last axis."""
-        return medians(values, np.broadcast_to(parts, values.shape), self.part_count)
 
 
 def length_scales(
@@ -54,14 +51,14 @@ def length_scales(
     the magnitudes of the bounds that the origin was moved onto, and zero for other variables. A
     part shares the whole problem's length unless they differ by more than `separate_part_ratio`.
     """
-    m, parts = problem.m, problem.parts
+    m, labels = problem.m, problem.parts.labels
     # The first row holds the distances to the lower limits, and the second those to the upper ones.
     distances = without_noise(np.abs([problem.lower, problem.upper]))
     if duals is None:
-        newton_lengths = problem.part_medians(problem.newton_steps, parts[m:])
+        newton_lengths = medians(problem.newton_steps, problem.variable_parts)
     else:
         # Near a solution the gradient is balanced by the duals, and predicts no step.
-        newton_lengths = np.zeros(problem.part_count)
+        newton_lengths = np.zeros(problem.parts.total)
         _ignore_active_limits(problem, duals, distances)
     reference_lengths = _reference_lengths(problem, distances, newton_lengths)
 
@@ -69,19 +66,24 @@ def length_scales(
     shifts = origin_shifts / problem.column_scales
     distances[0, m:] += shifts * (problem.lower[m:] == 0)
     distances[1, m:] += shifts * (problem.upper[m:] == 0)
-    distances[distances > TUNING.equilibration.far_bound_ratio * reference_lengths[parts]] = 0.0
+    distances[distances > TUNING.equilibration.far_bound_ratio * reference_lengths[labels]] = 0.0
 
-    lengths = problem.part_medians(distances, parts)
+    lengths = medians(distances, problem.parts)
     lengths = np.where(lengths > 0, lengths, newton_lengths)
-    common_length = float(medians(distances if any_of(distances) else lengths)[0]) or 1.0
+    common_length = median(distances if any_of(distances) else _once_each(lengths, problem)) or 1.0
     lengths = _fill_in_from_costs(problem, lengths, common_length)
-    return separate_or_common(lengths, common_length, separate_part_ratio)[parts]
+    return separate_or_common(lengths, common_length, separate_part_ratio)[labels]
+
+
+def _once_each(lengths: Floats, problem: BalancedProblem) -> Floats:
+    """The lengths of the parts, with those that several ranks have left to the root."""
+    return without_ghosts(lengths, np.arange(problem.parts.spread))
 
 
 def _ignore_active_limits(problem: BalancedProblem, duals: Point, distances: Floats) -> None:
     """Zero the distance to the nearer limit of each active constraint, unless no other is left."""
     scaled_duals = np.abs(np.append(duals.y, duals.z)) / problem.scales
-    threshold = TUNING.equilibration.active_dual_share * medians(problem.costs)[0]
+    threshold = TUNING.equilibration.active_dual_share * median(problem.costs)
     is_nearer_limit = distances == np.minimum(abs(problem.lower), abs(problem.upper))
     active = (scaled_duals > threshold) & is_nearer_limit
     if any_of(distances[~active]):
@@ -97,9 +99,9 @@ def _reference_lengths(
     This is therefore the smaller of the sides' median and the bounds' median. In a part whose rows
     give no datum, the Newton steps take the place of the sides.
     """
-    m, parts = problem.m, problem.parts
-    side_lengths = problem.part_medians(distances[:, :m], parts[:m])
-    bound_lengths = problem.part_medians(distances[:, m:], parts[m:])
+    m = problem.m
+    side_lengths = medians(distances[:, :m], problem.row_parts)
+    bound_lengths = medians(distances[:, m:], problem.variable_parts)
     candidates = np.array([np.where(side_lengths > 0, side_lengths, newton_lengths), bound_lengths])
     smallest = np.where(candidates > 0, candidates, np.inf).min(axis=0)
     return np.where(smallest < np.inf, smallest, 0.0)
@@ -107,11 +109,10 @@ def _reference_lengths(
 
 def _fill_in_from_costs(problem: BalancedProblem, lengths: Floats, common_length: float) -> Floats:
     """Give each part that has no length yet the one at which its costs match the other parts'."""
-    variable_parts = problem.parts[problem.m :]
-    part_costs = problem.part_medians(problem.costs, variable_parts)
-    known_lengths = lengths[variable_parts]
+    part_costs = medians(problem.costs, problem.variable_parts)
+    known_lengths = lengths[problem.variable_parts.labels]
     scaled_costs = problem.costs * (known_lengths if any_of(known_lengths) else common_length)
-    median_cost = float(medians(scaled_costs)[0])
+    median_cost = median(scaled_costs)
     return np.where((lengths == 0) & (part_costs > 0), median_cost / part_costs, lengths)
 
 

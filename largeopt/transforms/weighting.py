@@ -10,6 +10,7 @@ import numpy as np
 from largeopt.core.functions import Functions
 from largeopt.linalg.sparse import Matrix
 from largeopt.runtime.jit import Floats
+from largeopt.runtime.team import current_team
 
 
 class WeightedFunctions:
@@ -24,9 +25,10 @@ class WeightedFunctions:
         m = weights.size - start.size
         self._row_weights = weights[:m]
         self._variable_weights = weights[m:]
+        distinct = current_team().objects(np.unique(self._variable_weights))
         self._variables_by_weight = [
             (weight, self._variable_weights == weight)
-            for weight in np.unique(self._variable_weights)
+            for weight in np.unique(np.concatenate(distinct))
         ]
 
     def values(self, x: Floats) -> tuple[float, Floats]:

@@ -137,14 +137,14 @@ def test_a_killed_run_resumes_on_another_number_of_ranks(tmp_path, moment):
 def test_the_expansion_example(tmp_path):
     from docs.examples import expansion
 
-    status, output = run(tmp_path, 2, "-m", "mpi4py", expansion.__file__, 4)
+    status, output = run(tmp_path, 2, "-m", "mpi4py", expansion.__file__, 30)
     assert status == 0 and "of predictor-corrector" in output, output
-    result = lo.solve(expansion.program(4))
+    result = lo.solve(expansion.program(30))
     assert f"is worth {-result.dual('emissions'):.2f}" in output and result.dual("emissions") < -1
-    burnt = sum(result.value(f"{k}.power[0,{hour}]") for k in range(4) for hour in range(168))
-    assert expansion.GAS_EMISSIONS * burnt == pytest.approx(4 * expansion.WEEKLY_CAP)
-    for week in range(4):
-        carried = result.value(f"{(week + 1) % 4}.level[0]")
+    burnt = sum(result.value(f"{k}.power[0,{hour}]") for k in range(30) for hour in range(168))
+    assert expansion.GAS_EMISSIONS * burnt == pytest.approx(30 * expansion.WEEKLY_CAP)
+    for week in range(30):
+        carried = result.value(f"{(week + 1) % 30}.level[0]")
         assert result.value(f"{week}.level[168]") == pytest.approx(carried, abs=1e-6)
 
 

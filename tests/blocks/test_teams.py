@@ -1,6 +1,7 @@
 """The same solves on several ranks as in one process."""
 
 import os
+import shutil
 import signal
 
 import numpy as np
@@ -10,11 +11,15 @@ from hypothesis import strategies as st
 
 import largeopt as lo
 from largeopt.core.options import Options
+from largeopt.driver import checkpoint_files
 from largeopt.linalg import vectors
+from largeopt.linalg.border import Border
+from largeopt.linalg.parts import independent_parts, medians
+from largeopt.linalg.sparse import Pattern
 from largeopt.runtime.team import current_team
 from largeopt.solving import _solve_on_rank
 from tests.blocks.teams import LINKED_SEED, blocks, on_ranks, parts, random_pair, solved
-from tests.support import assert_optimal, stated
+from tests.support import DATA, assert_optimal, stated
 
 KINDS = ["linear", "quadratic", "nonlinear"]
 
@@ -79,10 +84,30 @@ def test_restoration_runs_on_ranks():
     def rows(x, k):
         return x[0] ** 2 - x[1] == 1, x[0] - x[2] == 0.5
 
-    program = pair(lambda x, k: x[0] / 2, [-2, 3, 1], rows, lower=[-np.inf, 0, 0])
-    result = solved(2, program, method=lo.methods.InteriorPoint(barrier="monotone"))
-    assert_optimal(result, [1, 0, 0.5, 0, 0.5])
+    def build(k):
+        if k:
+            return stated(lambda x: x[0], [-2, 3, 1], lambda x: rows(x, k), lower=[-np.inf, 0, 0])
+        return stated(lambda x: x[1] ** 2, [-2, 0])
+
+    result = solved(2, lo.BlockProgram(build, 2, 1), method="interior-point")
+    assert_optimal(result, [1, 0, 0, 0.5])
     assert "restoration" in {entry.phase for entry in result.history}
+
+
+def test_parts_that_meet_only_on_another_rank_are_one():
+    # Rank 0 joins the first two shared variables, and rank 1 the next two. The fourth is alone.
+    def work(rank):
+        border = Border(rows=np.arange(0), columns=np.arange(4))
+        A = Pattern.of_entries((1, 5), [0, 0], [rank, rank + 1], border)[0]
+        found = independent_parts(A)
+        return medians(np.array([4.0**rank, 0, 0, 0, 8 * rank, 32 + 32 * rank]), found)[
+            found.labels
+        ]
+
+    assert [each.tolist() for each in on_ranks(2, work)] == [
+        [4, 4, 4, 4, 8, 32],
+        [4, 4, 4, 4, 8, 64],
+    ]
 
 
 def test_an_infeasible_lp_has_a_certificate_and_names_its_rows():
@@ -219,6 +244,30 @@ def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path, kind, method,
     assert second.history[0].complementarity == pytest.approx(first.history[-1].complementarity)
 
 
+@pytest.mark.parametrize("sample", ["checkpoint-1-blocks.npz", "checkpoint-2/saved"])
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_stored_checkpoint_of_blocks_resumes_with_its_state(tmp_path, sample, size):
+    for path in (DATA / sample).parent.glob(f"{(DATA / sample).name}*"):
+        shutil.copy(path, tmp_path)
+    with np.load(DATA / sample) as stored:
+        mu = stored["state_barrier"][0]
+    path = tmp_path / (DATA / sample).name
+    solved(size, blocks("nonlinear"), checkpoint=path, max_iter=0)
+    with np.load(path) as again:
+        assert again["state_barrier"][0] == mu
+    assert_optimal(
+        solved(size, blocks("nonlinear"), checkpoint=path),
+        lo.solve(blocks("nonlinear")).x,
+        tol=1e-5,
+    )
+
+
+def test_stored_parts_of_a_result_join():
+    found = [lo.Result.load(path) for path in sorted(DATA.glob("result-1-part-*.npz"))]
+    assert [part.blocks for part in found] == [range(3), range(3, 6)]
+    assert_optimal(lo.Result.join(found), lo.solve(blocks("linear")).x, tol=1e-5)
+
+
 def test_a_set_that_is_not_whole_or_not_of_this_problem_is_refused(tmp_path):
     options = {"checkpoint": tmp_path / "saved", "max_iter": 2}
     solved(2, blocks("linear"), **options)
@@ -230,8 +279,6 @@ def test_a_set_that_is_not_whole_or_not_of_this_problem_is_refused(tmp_path):
 
 
 def test_a_rank_that_cannot_write_leaves_the_earlier_set(tmp_path, monkeypatch):
-    from largeopt.driver import checkpoint_files
-
     options = {"checkpoint": tmp_path / "saved"}
     first = solved(2, blocks("linear"), max_iter=2, **options)
     write = checkpoint_files.write_whole

@@ -20,9 +20,9 @@ def refuse(event, arguments):
 
 sys.addaudithook(refuse)
 import numpy as np
-from largeopt.linalg.vectors import norm_one
+from largeopt.linalg.vectors import _norm_one
 
-print(norm_one(np.full(3, -2, sys.argv[1])), len(norm_one.stats.cache_misses))
+print(_norm_one(np.full(3, -2, sys.argv[1])), len(_norm_one.stats.cache_misses))
 """
 
 
