@@ -2,6 +2,7 @@
 
 import click
 
+from bench.memory import cap_memory
 from bench.peers import PEERS
 from bench.sets import cases
 from bench.side_by_side import is_named, run
@@ -31,6 +32,7 @@ def main(
     race: bool,
     reuse_peers: bool,
 ) -> None:
+    cap_memory()
     chosen = [c for c in cases(set_name, shuffle) if is_named(c, only) and not is_named(c, skip)]
     run(chosen, solvers, time_limit, race, reuse_peers)
 

@@ -7,10 +7,10 @@ import psutil
 SHARE = 0.6  # of the machine's memory
 
 
-def cap_memory() -> None:
-    """Make a larger allocation fail, so that it cannot take the machine down."""
+def cap_memory(share: float = SHARE) -> None:
+    """Make an allocation beyond this share of the machine fail, so that it cannot take it down."""
     with suppress(ImportError, ValueError):  # Windows has no such limit, or a lower one is set.
         import resource
 
-        limit = int(SHARE * psutil.virtual_memory().total)
+        limit = int(share * psutil.virtual_memory().total)
         resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))

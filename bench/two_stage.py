@@ -12,6 +12,7 @@ import click
 import numpy as np
 
 import largeopt as lo
+from bench.memory import SHARE, cap_memory
 from docs.examples import two_stage
 
 # Open MPI needs these to run as root, and with more ranks than cores. Other MPIs ignore them.
@@ -66,6 +67,7 @@ def measure(case: str, count: int, whole: bool) -> None:
     """Solve on this rank. The root prints the figures of all. The time includes the building."""
     totals, seen = np.zeros(3), []
     comm = counting_communicator(totals)
+    cap_memory(SHARE / comm.size)
 
     def solved(count: int) -> lo.Result:
         if whole:

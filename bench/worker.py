@@ -8,12 +8,16 @@ import psutil
 
 from bench import oracle
 from bench.check import Answer
+from bench.memory import cap_memory
 from bench.peers import PEERS, Run
 from bench.sets import Case
 
 SETUP_LIMIT = 1800.0  # CasADi needs many minutes for a dense Hessian
 GRACE = 2.0  # a solver notices its limit only between iterations
-MEMORY_SHARE = 0.25  # of the machine's for one solver, since the idle ones keep theirs
+# These are shares of the machine's memory. A solver is stopped once it uses the first. It may fill
+# much more between two looks, so it cannot reserve more than the second. An idle one is ended if it
+# keeps the third, since there are several.
+MEMORY_SHARE, RESERVED_SHARE, IDLE_SHARE = 0.25, 0.4, 0.05
 WATCH_INTERVAL = 0.1
 
 
@@ -50,6 +54,7 @@ def _answer(solver: str, case: Case, limit: float, pipe: Connection) -> Answer:
 
 
 def _serve(solver: str, pipe: Connection) -> None:
+    cap_memory(RESERVED_SHARE)
     if solver not in PEERS:
         from largeopt.cli.warmup import warm_up
 
@@ -71,12 +76,14 @@ class Worker:
         self.solver = solver
         self.process: multiprocessing.process.BaseProcess | None = None
 
-    def _wait(self, pid: int | None, seconds: float) -> str:
+    def _memory_share(self) -> float:
+        return psutil.Process(self.process.pid).memory_info().rss / psutil.virtual_memory().total
+
+    def _wait(self, seconds: float) -> str:
         """Wait for a message, and name the limit that is reached first, if one is."""
         deadline = time.monotonic() + seconds
-        most = MEMORY_SHARE * psutil.virtual_memory().total
         while not self.pipe.poll(WATCH_INTERVAL):
-            if psutil.Process(pid).memory_info().rss > most:
+            if self._memory_share() > MEMORY_SHARE:
                 return "memory_limit"
             if time.monotonic() > deadline:
                 return "time_limit"
@@ -92,9 +99,11 @@ class Worker:
         self.pipe.send((case, limit))
         try:
             for patience in (SETUP_LIMIT, limit + GRACE):
-                if status := self._wait(self.process.pid, patience):
+                if status := self._wait(patience):
                     break
                 if isinstance(message := self.pipe.recv(), Answer):
+                    if self._memory_share() > IDLE_SHARE:
+                        self.stop()
                     return message
         except EOFError:
             status = "crash"
