@@ -32,6 +32,7 @@ nav:
   - backends.md
   - new-backend.md
   - clusters.md
+  - blocks.md
   - performance.md
   - papers.md
   - bibliography.md
