@@ -1,8 +1,10 @@
 """Several solvers on each case in turn, with every answer checked."""
 
 import json
+import math
 from dataclasses import asdict
 from fnmatch import fnmatch
+from pathlib import Path
 
 import click
 
@@ -12,6 +14,8 @@ from bench.peers import PEERS, takes
 from bench.sets import CACHE, Case
 from bench.worker import Worker
 
+RACE_ROUNDS = (3, 9)  # These are multiples of our own time.
+
 
 def outcome(worker: Worker, case: Case, data: oracle.Data | None, limit: float) -> table.Outcome:
     answer = worker.answer(case, limit)
@@ -20,21 +24,59 @@ def outcome(worker: Worker, case: Case, data: oracle.Data | None, limit: float) 
     return table.Outcome(answer.status, verdict, reason, *cost, answer.note, answer.timings)
 
 
+def _kept(solver: str, case: Case) -> Path:
+    return CACHE / "outcomes" / solver.replace(":", "-") / f"{case.key}.json"
+
+
+def _recalled(solver: str, case: Case) -> table.Outcome | None:
+    kept = _kept(solver, case)
+    return table.Outcome(**json.loads(kept.read_text())) if kept.exists() else None
+
+
+def _race(
+    peers: list[Worker], case: Case, data: oracle.Data | None, limit: float, row: table.Row
+) -> None:
+    """Add the peers' outcomes to `row`, and stop each once it is slower than another was.
+
+    The last run's winner goes first. While none has finished, all get a few multiples of our own
+    time, and then more. So a slow peer does not take the whole limit before a fast one has run.
+    """
+
+    def last_time(worker: Worker) -> float:
+        last = _recalled(worker.solver, case)
+        return last.seconds if last and last.status == "optimal" else math.inf
+
+    peers = sorted(peers, key=last_time)
+    ours = [o.seconds for name, o in row.items() if name not in PEERS and o.verdict == "solved"]
+    rounds = [limit]
+    if ours and len(peers) > 1:
+        rounds = sorted({min(limit, times * max(ours)) for times in RACE_ROUNDS} | {limit})
+    for allowed in rounds:
+        for worker in peers:
+            row[worker.solver] = outcome(worker, case, data, table.fastest_claim(row) or allowed)
+        peers = [worker for worker in peers if row[worker.solver].seconds >= allowed]
+        if table.fastest_claim(row):
+            return
+
+
 def _row(workers: list[Worker], case: Case, limit: float, race: bool, reuse: bool) -> table.Row:
     data = None if case.tricky else oracle.load(case)
     row: table.Row = {}
+    racing = []
     for worker in workers:
         solver = worker.solver
         if solver in PEERS and (data is None or not takes(solver, data)):
             continue
-        kept = CACHE / "outcomes" / solver.replace(":", "-") / f"{case.key}.json"
-        if solver in PEERS and reuse and kept.exists():
-            row[solver] = table.Outcome(**json.loads(kept.read_text()))
-            continue
-        to_beat = table.fastest_claim(row) if race and solver in PEERS else None
-        row[solver] = outcome(worker, case, data, to_beat or limit)
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(asdict(row[solver])))
+        if solver in PEERS and reuse and (last := _recalled(solver, case)):
+            row[solver] = last
+        elif solver in PEERS and race:
+            racing.append(worker)
+        else:
+            row[solver] = outcome(worker, case, data, limit)
+    _race(racing, case, data, limit, row)
+    for solver, found in row.items():
+        (kept := _kept(solver, case)).parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(asdict(found)))
     return row
 
 

@@ -13,7 +13,7 @@ from bench.peers import PEERS, Run
 from bench.sets import Case
 
 SETUP_LIMIT = 1800.0  # CasADi needs many minutes for a dense Hessian
-GRACE = 2.0  # a solver notices its limit only between iterations
+GRACE = 2.0  # a solver notices its limit only between iterations, so it gets up to this much more
 # These are shares of the machine's memory. A solver is stopped once it uses the first. It may fill
 # much more between two looks, so it cannot reserve more than the second. An idle one is ended if it
 # keeps the third, since there are several.
@@ -98,7 +98,7 @@ class Worker:
             far_end.close()
         self.pipe.send((case, limit))
         try:
-            for patience in (SETUP_LIMIT, limit + GRACE):
+            for patience in (SETUP_LIMIT, limit + min(GRACE, limit)):
                 if status := self._wait(patience):
                     break
                 if isinstance(message := self.pipe.recv(), Answer):
