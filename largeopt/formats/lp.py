@@ -1,4 +1,4 @@
-"""The reader of the CPLEX LP format, with quadratic objectives.
+"""The reader of the CPLEX LP format, with quadratic objectives and rows.
 
 This module finds the sections. `lp_parser` reads each one into an `LpData`.
 """
@@ -10,6 +10,7 @@ from largeopt.core.problem import Problem
 from largeopt.formats.lp_data import LpData
 from largeopt.formats.lp_parser import SectionParser
 from largeopt.formats.lp_words import END, Cursor, LpText
+from largeopt.formats.messages import SEVERAL_OBJECTIVES
 
 # Each kind of section has a pattern for the spellings of its keyword.
 SECTIONS = {
@@ -37,6 +38,7 @@ HEADER = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 OBJECTIVES = ("minimize", "maximize")
+MULTIPLE = re.compile(r"[ \t]+multi-objectives?[ \t]*\n", re.IGNORECASE)
 
 
 def read_lp(file: str, content: bytes) -> Problem:
@@ -78,5 +80,7 @@ def _sections(source: LpText) -> Iterator[tuple[str, Cursor]]:
             raise source.error_at(header.end(), cause)
         if section in OBJECTIVES and header is not headers[0]:
             raise source.error_at(header.end(), "there is a second objective")
+        if section in OBJECTIVES and MULTIPLE.match(text, header.end()):
+            raise source.error_at(header.end(), SEVERAL_OBJECTIVES)
         yield section, cursor
     raise source.error_at(len(text.rstrip()), "the file ends without End: is it truncated?")

@@ -7,6 +7,7 @@ import numpy as np
 from largeopt.core.arrays import with_infinities
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
+from largeopt.formats.quadratic_rows import Products, with_products
 from largeopt.linalg.sparse import Matrix, summed
 from largeopt.runtime.jit import Floats
 
@@ -37,12 +38,14 @@ class LpData:
     """The parts of a problem that the sections of a file add to.
 
     `linear` holds the entries of A, and those of c in `OBJECTIVE_ROW`. `quadratic` holds the upper
-    half of Q. `labels` gives the index of each row that the file names.
+    half of Q, and `products` the rows' quadratic terms, as in `Products`. `labels` gives the index
+    of each row that the file names.
     """
 
     variables: Variables = field(default_factory=Variables)
     linear: list[Entry] = field(default_factory=list)
     quadratic: list[Entry] = field(default_factory=list)
+    products: list[tuple[int, int, int, float]] = field(default_factory=list)
     row_bounds: list[tuple[float, float]] = field(default_factory=list)
     labels: dict[str, int] = field(default_factory=dict)
     offset: float = 0.0
@@ -58,7 +61,7 @@ class LpData:
         Q = Matrix.of_entries((n, n), row, column, value)
         lower, upper = self.variables.bounds()
         row_lower, row_upper = np.array(self.row_bounds, float).reshape(-1, 2).T.copy()
-        return assemble(
+        problem = assemble(
             Quadratic(Q.without_zeros(), c, A.without_zeros(), self.offset),
             with_infinities(lower),
             with_infinities(upper),
@@ -69,6 +72,9 @@ class LpData:
             row_names=self._row_names(),
             integers=np.array(sorted(self.variables.integers), int),
         )
+        products = np.array(self.products, float).reshape(-1, 4).T
+        row, i, j = products[:3].astype(int)
+        return with_products(problem, Products(row, i, j, products[3]))
 
     def _row_names(self) -> list[str]:
         names = {row: label for label, row in self.labels.items()}

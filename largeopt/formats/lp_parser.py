@@ -6,7 +6,7 @@ In this grammar, parentheses mark what is optional, and a row or a bound needs a
     row:        (label :) (constant relation) sum (relation constant)
     bound:      (constant relation) variable (relation constant | free)
     sum:        terms joined by + and -
-    term:       (number (*)) variable | number | [ quadratic terms ] / 2
+    term:       (number (*)) variable | number | [ quadratic terms ] (/ 2)
 """
 
 from math import inf, isinf
@@ -110,9 +110,7 @@ class SectionParser:
             factor = self._sign()
             word = cursor.peek()
             if word == "[":
-                if row != OBJECTIVE_ROW:
-                    raise cursor.error("quadratic rows are not supported")
-                self._quadratic(factor)
+                self._quadratic(row, factor)
                 continue
             if _is_number(word):
                 factor *= self._coefficient()
@@ -122,8 +120,8 @@ class SectionParser:
             entries.append((row, self._variable(), factor))
         return constant
 
-    def _quadratic(self, sign: float) -> None:
-        """Read `[ x'Qx ] / 2`, whose terms are `a x ^ 2` and `a x * y`."""
+    def _quadratic(self, row: int, sign: float) -> None:
+        """Read `[ x'Qx ]`, whose terms are `a x ^ 2` and `a x * y`. An objective must halve it."""
         cursor = self._cursor
         cursor.accept("[")
         entries: list[Entry] = []
@@ -138,11 +136,18 @@ class SectionParser:
                 j = self._variable()
             elif not (cursor.accept("^") and cursor.accept("2")):
                 raise cursor.expected("^ 2 or * and a variable")
+            entries.append((min(i, j), max(i, j), factor))
+        is_halved = cursor.accept("/")
+        is_by_two = is_halved and _is_number(cursor.peek()) and self._coefficient() == 2
+        if row == OBJECTIVE_ROW:
+            if not is_by_two:
+                raise cursor.error("the objective's quadratic part must end in ] / 2")
             # A product of two variables is shared between an entry of Q and its mirror.
-            entries.append((min(i, j), max(i, j), factor if i == j else factor / 2))
-        if not (cursor.accept("/") and _is_number(cursor.peek()) and self._coefficient() == 2):
-            raise cursor.error("the objective's quadratic part must end in ] / 2")
-        self._data.quadratic += entries
+            self._data.quadratic += [(i, j, a if i == j else a / 2) for i, j, a in entries]
+        elif is_halved and not is_by_two:
+            raise cursor.error("a row's quadratic part must end in ] or ] / 2")
+        else:
+            self._data.products += [(row, i, j, a / 2 if is_halved else a) for i, j, a in entries]
 
     def _leading_limit(self) -> list[Limit]:
         """Read a constant and a relation if they come next, so that `4 <= ...` gives ">" 4."""

@@ -4,6 +4,8 @@ from largeopt.core.names import printable
 from largeopt.formats.tuning import TUNING
 from largeopt.runtime.errors import FormatError
 
+SEVERAL_OBJECTIVES = "several objectives are not supported: weight them into one"
+
 
 class LineError(FormatError):
     """A fault in a text file, which knows its `line` so that two readings can be compared."""

@@ -10,17 +10,14 @@ import numpy as np
 
 from largeopt.core.functions import Quadratic
 from largeopt.core.problem import Problem, assemble
-from largeopt.formats.messages import LineError, quoted
+from largeopt.formats.messages import SEVERAL_OBJECTIVES, LineError, quoted
 from largeopt.formats.mps_bounds import column_bounds, row_bounds, row_values
-from largeopt.formats.mps_sections import (
-    ABSENT_SECTION,
-    QUADRATIC,
-    MpsFile,
-    as_fixed_format,
-    is_repeat,
-)
+from largeopt.formats.mps_quadratic import read_quadratic
+from largeopt.formats.mps_sections import ABSENT_SECTION, MpsFile, is_repeat
+from largeopt.formats.mps_words import ROW_TYPES, splittings
 from largeopt.formats.name_table import NameTable
-from largeopt.formats.tokens import NO_COMMENT, Keywords, Tokens
+from largeopt.formats.quadratic_rows import with_products
+from largeopt.formats.tokens import Keywords
 from largeopt.linalg.sparse import Matrix
 from largeopt.runtime.jit import Mask
 
@@ -48,18 +45,14 @@ class _Columns(NamedTuple):
 
 def read_mps(file: str, content: bytes) -> Problem:
     """Read a file in free format or, if that fails, in fixed format, where names hold spaces."""
-    tokens = Tokens.split(file, content, line_comment=ord("*"), comment=NO_COMMENT)
-    try:
-        return _problem(MpsFile(tokens))
-    except LineError as free_error:
-        fixed = as_fixed_format(tokens)
-        if fixed is None:
-            raise
+    errors = []
+    for tokens in splittings(file, content):
         try:
-            return _problem(MpsFile(fixed))
-        except LineError as fixed_error:
-            # The format that was read further is the likelier one, so its error is reported.
-            raise max(free_error, fixed_error, key=lambda error: error.line) from None
+            return _problem(MpsFile(tokens))
+        except LineError as error:
+            errors.append(error.with_traceback(None))
+    # The reading that got furthest is the likeliest one, so its error is reported.
+    raise max(errors, key=lambda error: error.line)
 
 
 def _problem(mps: MpsFile) -> Problem:
@@ -86,8 +79,9 @@ def _problem(mps: MpsFile) -> Problem:
         rows.kinds[is_constraint], rhs[is_constraint], ranges[is_constraint]
     )
     lower, upper, is_integer = column_bounds(mps, columns.names, columns.is_marked_integer)
-    return assemble(
-        Quadratic(_read_quadratic(mps, rows, columns.names), c, A, float(offset)),
+    Q, products = read_quadratic(mps, rows.names, rows.objective, is_constraint, columns.names)
+    problem = assemble(
+        Quadratic(Q, c, A, float(offset)),
         lower,
         upper,
         row_lower,
@@ -97,6 +91,7 @@ def _problem(mps: MpsFile) -> Problem:
         row_names=rows.names.detached(np.flatnonzero(is_constraint)),
         integers=np.flatnonzero(is_integer),
     )
+    return with_products(problem, products)
 
 
 def _check_name(mps: MpsFile) -> None:
@@ -121,9 +116,13 @@ def _maximizes(mps: MpsFile) -> bool:
 def _read_rows(mps: MpsFile) -> _Rows:
     """Read ROWS. The objective is the row that OBJNAME names, or else the first of type N."""
     tokens = mps.tokens
+    lines = mps.sections["ROWS"]
+    # Gurobi gives each of several objectives a priority, a weight and two tolerances.
+    is_ranked = (lines.count == 6) & (tokens.keywords(lines.first, 2) == b"N")
+    tokens.refuse(lines.first, is_ranked, SEVERAL_OBJECTIVES)
     first = mps.section("ROWS", (2,), "a type and a name").first
     kinds = tokens.keywords(first, 2)
-    is_unknown = ~np.isin(kinds, (b"N", b"L", b"G", b"E"))
+    is_unknown = ~np.isin(kinds, ROW_TYPES)
     tokens.refuse(first, is_unknown, "the row type must be N, L, G or E, not {}")
     names = NameTable(tokens, first + 1)
     tokens.refuse(first + 1, names.numbers != np.arange(first.size), "row {} is declared twice")
@@ -171,39 +170,3 @@ def _read_columns(mps: MpsFile, rows: _Rows) -> _Columns:
         repeated = is_repeat((row * shape[1] + column)[order])
         tokens.refuse(row_words[order], repeated, "this column has a second entry in row {}")
     return _Columns(names, entries, is_integer)
-
-
-def _read_quadratic(mps: MpsFile, rows: _Rows, columns: NameTable) -> Matrix:
-    """Return the upper half of Q, for the term x'Qx/2 of the objective.
-
-    QUADOBJ lists one half of Q, QMATRIX lists both, and QSECTION may do either.
-    """
-    tokens = mps.tokens
-    n = len(columns)
-    names = [name for name in mps.sections if name in QUADRATIC]
-    if not names:
-        return Matrix.empty(n, n)
-    if len(names) > 1:
-        raise tokens.error(mps.sections[names[1]].header, "a second quadratic objective")
-    name = names[0]
-    lines = mps.section(name, (3, 5), "two columns and a value")
-    if lines.arguments and rows.names.find(np.array([lines.header + 1]))[0] != rows.objective:
-        raise tokens.error(lines.header, f"section {name}: quadratic rows are not supported")
-
-    with_two_entries = lines.first[lines.count == 5]
-    words = np.concatenate([lines.first + 1, with_two_entries + 3])
-    i = mps.indices(columns, np.append(lines.first, with_two_entries), "column")
-    j = mps.indices(columns, words, "column")
-    values = mps.coefficients(words + 1)
-    tokens.refuse(words, is_repeat(i * n + j), f"{name} has this entry twice")
-
-    upper_row, upper_column = np.minimum(i, j), np.maximum(i, j)
-    is_mirror = is_repeat(upper_row * n + upper_column)
-    if name == "QUADOBJ":
-        tokens.refuse(words, is_mirror, "QUADOBJ holds one half of Q, but has both of this entry")
-    elif name == "QMATRIX" or is_mirror.any():
-        lacks_mirror = (values != 0) & ~np.isin(j * n + i, i * n + j)
-        cause = f"{name} holds both halves of Q, but only one of this entry; QUADOBJ takes one"
-        tokens.refuse(words, lacks_mirror, cause)
-        values = np.where(i == j, values, values / 2)  # An entry and its mirror are then summed.
-    return Matrix.of_entries((n, n), upper_row, upper_column, values).without_zeros()

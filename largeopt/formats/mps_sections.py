@@ -1,6 +1,6 @@
-"""The layout of an MPS file: which lines belong to which section, in free or fixed format."""
+"""The layout of an MPS file: which lines belong to which section."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from largeopt.formats.name_table import NameTable
 from largeopt.formats.tokens import CARRIAGE_RETURN, LINE_FEED, Tokens
 from largeopt.runtime.jit import Floats, Ints, Mask
 
-QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
+# These name a row, so they may come once for each.
+OF_A_ROW = ("QSECTION", "QCMATRIX")
+QUADRATIC = ("QUADOBJ", "QMATRIX", *OF_A_ROW)
 # These come before ROWS, and may have their argument on the line of their keyword.
 PREAMBLE = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME")
 SUPPORTED = (*PREAMBLE, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *QUADRATIC, "ENDATA")
@@ -17,7 +19,6 @@ REFUSED = {
     "SOS": "special ordered sets",
     "SETS": "special ordered sets",
     "CSECTION": "cones",
-    "QCMATRIX": "quadratic rows",
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise linear objectives",
@@ -25,8 +26,6 @@ REFUSED = {
     "USERCUTS": "user cuts",
 }
 KEYWORDS = np.array([*SUPPORTED, *REFUSED], "S")
-# In fixed format, names lie in these ranges of character positions, counted from zero.
-FIXED_NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
 
 
 @dataclass(frozen=True)
@@ -51,14 +50,21 @@ class MpsFile:
 
     def __init__(self, tokens: Tokens) -> None:
         self.tokens = tokens
-        self.sections = _find_sections(tokens)
+        found = _find_sections(tokens)
+        self.sections = dict(found)
+        self.quadratic_sections = [(name, each) for name, each in found if name in QUADRATIC]
 
     def section(self, name: str, word_counts: tuple[int, ...], layout: str) -> Section:
         """Return a section, whose lines must have one of `word_counts`, as `layout` describes."""
         section = self.sections.get(name, ABSENT_SECTION)
+        self.require_layout(name, section, word_counts, layout)
+        return section
+
+    def require_layout(
+        self, name: str, section: Section, word_counts: tuple[int, ...], layout: str
+    ) -> None:
         cause = f"a line of {name} must hold {layout}"
         self.tokens.refuse(section.first, ~np.isin(section.count, word_counts), cause)
-        return section
 
     def argument(self, *spellings: str) -> int | None:
         """Return the one word of a section, on its header's line or the next, if it is present."""
@@ -110,12 +116,13 @@ class _Lines:
         self.keywords = words[is_keyword]
 
 
-def _find_sections(tokens: Tokens) -> dict[str, Section]:
+def _find_sections(tokens: Tokens) -> list[tuple[str, Section]]:
     """Divide the file into sections by keyword, and check that it is complete."""
     lines = _Lines(tokens)
     first, count = lines.first, lines.count
-    headers = _header_lines(tokens, lines)
-    starts = list(headers.values())
+    keywords = _header_lines(tokens, lines)
+    starts = list(keywords)
+    headers = {keyword: line for line, keyword in keywords.items()}
     if first.size and starts[:1] != [0]:
         raise tokens.error(0, f"expected NAME or ROWS, not {quoted(tokens.word(0))}")
     if "ENDATA" not in headers:
@@ -125,34 +132,36 @@ def _find_sections(tokens: Tokens) -> dict[str, Section]:
             raise tokens.error(first[headers["ENDATA"]], f"there is no {needed} section")
     _refuse_data_after(tokens, lines, headers["ENDATA"])
 
-    sections = {}
-    for (keyword, line), stop in zip(headers.items(), starts[1:], strict=False):
+    sections = []
+    for (line, keyword), stop in zip(keywords.items(), starts[1:], strict=False):
         body = slice(line + 1, stop)
         if keyword not in PREAMBLE:
             looks_like_header = lines.at_margin[body] & (count[body] == 1)
             tokens.refuse(first[body], looks_like_header, "{} is not a section that is supported")
-        sections[keyword] = Section(first[line], count[line] - 1, first[body], count[body])
+        sections.append((keyword, Section(first[line], count[line] - 1, first[body], count[body])))
     return sections
 
 
-def _header_lines(tokens: Tokens, lines: _Lines) -> dict[str, int]:
-    """Return the line of each section's header, up to ENDATA.
+def _header_lines(tokens: Tokens, lines: _Lines) -> dict[int, str]:
+    """Return the keyword of each line that is a section's header, up to ENDATA.
 
     A row or column may be named like a section. So a keyword is a header only if it is alone on
     its line, or if that section takes an argument and may begin there.
     """
-    headers: dict[str, int] = {}
+    headers: dict[int, str] = {}
+    seen: set[str] = set()
     for line, keyword in zip(lines.candidates, lines.keywords.astype(str).tolist(), strict=True):
-        in_preamble = "ROWS" not in headers and keyword in PREAMBLE
-        with_argument = lines.at_margin[line] and (keyword in REFUSED or keyword == "QSECTION")
+        in_preamble = "ROWS" not in seen and keyword in PREAMBLE
+        with_argument = lines.at_margin[line] and (keyword in REFUSED or keyword in OF_A_ROW)
         if not (lines.count[line] == 1 or in_preamble or with_argument):
             continue
         if keyword in REFUSED:
             cause = f"section {keyword}: {REFUSED[keyword]} are not supported"
             raise tokens.error(lines.first[line], cause)
-        if keyword in headers:
+        if keyword in seen and keyword not in OF_A_ROW:
             raise tokens.error(lines.first[line], f"section {keyword} appears twice")
-        headers[keyword] = line
+        headers[line] = keyword
+        seen.add(keyword)
         if keyword == "ENDATA":
             break
     return headers
@@ -171,20 +180,3 @@ def _refuse_data_after(tokens: Tokens, lines: _Lines, endata: int) -> None:
     last_words = lines.first[later] + lines.count[later] - 1
     is_data = ~np.isnan(tokens.numbers_or_nan(tokens.start[last_words], tokens.end[last_words]))
     tokens.refuse(lines.first[later], is_data, "a line of data comes after ENDATA")
-
-
-def as_fixed_format(tokens: Tokens) -> Tokens | None:
-    """Make one word of each name field of fixed format, or return None if none holds a space."""
-    is_break = (tokens.text == LINE_FEED) | (tokens.text == CARRIAGE_RETURN)
-    breaks = np.append(-1, np.flatnonzero(is_break))
-    line_start = breaks[np.searchsorted(breaks, tokens.start) - 1] + 1
-    # A word is joined to the one before it if both lie in the same name field of the same line.
-    joined = np.zeros(tokens.start.size, bool)
-    for left, right in FIXED_NAME_FIELDS:
-        inside = (tokens.start - line_start >= left) & (tokens.end - line_start <= right)
-        joined[1:] |= inside[1:] & inside[:-1] & (line_start[1:] == line_start[:-1])
-    if not joined.any():
-        return None
-    first = np.append(0, np.cumsum(~joined))[tokens.first]
-    end = tokens.end[~np.append(joined[1:], False)]
-    return replace(tokens, start=tokens.start[~joined], end=end, first=first)

@@ -14,14 +14,15 @@ import numpy as np
 from largeopt.core.arrays import with_infinities
 from largeopt.core.problem import Problem, altered
 from largeopt.formats import source
+from largeopt.formats.nl_complementarity import with_complementarity
 from largeopt.formats.nl_header import read_header
 from largeopt.formats.nl_parser import Parsed, parse
 from largeopt.formats.nl_stream import binary_stream, text_stream
 from largeopt.modelling.evaluator import Template
-from largeopt.modelling.graph import Graph
+from largeopt.modelling.graph import Graph, extended
 from largeopt.modelling.operations import ADD
 from largeopt.runtime.errors import FormatError
-from largeopt.runtime.jit import INDEX, Ints
+from largeopt.runtime.jit import Ints
 
 # Special ordered sets are declared by the suffix sos or sosno. This finds either, in text or after
 # its length in binary. Unknown suffixes are skipped, but skipping these would change the problem.
@@ -39,9 +40,13 @@ def read_nl(file: str, content: bytes) -> Problem:
     parsed = parse(stream, header)
 
     m, n = header.rows, header.variables
-    graph, roots = _with_roots(parsed, m, n)
-    lower = with_infinities(parsed.lower)
-    upper = with_infinities(parsed.upper)
+    parsed = replace(
+        parsed, lower=with_infinities(parsed.lower), upper=with_infinities(parsed.upper)
+    )
+    parsed, graph, roots = with_complementarity(parsed, *_with_roots(parsed, m, n))
+    lower, upper = parsed.lower, parsed.upper
+    if row_names := _names(Path(file), ".row", m):
+        row_names = [*row_names, *(f"complementarity[{k}]" for k in range(roots.size - 1 - m))]
     start = np.nan_to_num(parsed.start)
     problem = Template(
         graph,
@@ -54,7 +59,7 @@ def read_nl(file: str, content: bytes) -> Problem:
         x0=start[:n],
         y0=start[n:] if parsed.has_duals else None,
         variable_names=_names(Path(file), ".col", n),
-        row_names=_names(Path(file), ".row", m),
+        row_names=row_names,
         integers=header.integers(),
     ).problem()
     return altered(problem, scaling_factors=parsed.scaling_factors)
@@ -67,28 +72,21 @@ def _with_roots(parsed: Parsed, m: int, n: int) -> tuple[Graph, Ints]:
     the constant 0.
     """
     parts = np.vstack([parsed.parts, [-1, -1]])[: m + 1]
-    parts = np.where(parts < 0, n, parts).astype(INDEX)
-    graph = parsed.graph
-    extended = replace(
-        graph,
-        op=np.append(graph.op, np.full(m + 1, ADD, np.int8)),
-        left=np.append(graph.left, parts[:, 0]),
-        right=np.append(graph.right, parts[:, 1]),
-        value=np.append(graph.value, np.zeros(m + 1)),
-    )
-    return extended, graph.op.size + np.arange(m + 1)
+    parts = np.where(parts < 0, n, parts)
+    return extended(parsed.graph, ADD, parts[:, 0], parts[:, 1])
 
 
 def _names(file: Path, suffix: str, count: int) -> Sequence[str]:
     """Return the first `count` names in the .col or .row file beside `file`, if there is one.
 
-    A .row file goes on to name the objectives, so there may be more.
+    A .row file goes on to name the objectives, so there may be more. Pyomo leaves both files empty
+    unless it was asked for names.
     """
     stem = source.unpacked_name(file)
     for compression in ("", *source.COMPRESSORS):
         if (path := stem.with_name(stem.stem + suffix + compression)).is_file():
             names = source.decoded(source.load(path)).splitlines()
-            if len(names) < count:
+            if 0 < len(names) < count:
                 raise FormatError(f"{path} has {len(names)} names, but {file.name} needs {count}")
             return names[:count]
     return ()

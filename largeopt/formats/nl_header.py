@@ -42,6 +42,11 @@ class Header:
         return self.lines[5][2] == BIG_ENDIAN
 
     @property
+    def wants_suffixes(self) -> bool:
+        """Whether the file's writer asks for suffixes in the solution."""
+        return bool(self.lines[5][3] & 1)
+
+    @property
     def jacobian_entries(self) -> int:
         return self.lines[7][0]
 
@@ -107,7 +112,6 @@ def _refuse_excess(file: str, header: Header, file_size: int) -> None:
 def _refuse_extensions(file: str, header: Header) -> None:
     for line_number, count, feature in (
         (2, header.lines[1][5], "logical constraints"),
-        (3, header.lines[2][2] + header.lines[2][3], "complementarity constraints"),
         (6, header.lines[5][1], "imported functions"),
     ):
         if count:

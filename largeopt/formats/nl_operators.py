@@ -51,6 +51,9 @@ FORMULAS = {
     53: "a acos",
     54: "a b +",  # sum of a list
     55: _TRUNCATED_QUOTIENT,  # div
+    # This is the logistic function, with both exponents shifted so that neither can overflow.
+    79: "a 0 min exp a 0 min exp a 0 min a - exp + /",
+    80: "a sign a abs b ^ *",  # signpow
 }
 # An error names these. It gives any other unknown operator by its code.
 UNSUPPORTED = {
@@ -66,7 +69,7 @@ UNSUPPORTED = {
 }
 # No formula, and so no item of a file, adds more nodes to the graph than this.
 MAX_NODES_PER_ITEM = 12
-TEMPLATE_WIDTH = 16
+TEMPLATE_WIDTH = 18
 
 
 def encode_formulas(leaves: dict[str, int]) -> Ints:

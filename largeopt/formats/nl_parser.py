@@ -20,7 +20,6 @@ CAUSES = {
     segments.TRUNCATED: "the file ends in the middle of a segment: is it truncated?",
     segments.UNEXPECTED: "this does not belong here",
     segments.OUT_OF_RANGE: "an index or a count is out of range",
-    segments.COMPLEMENTARITY: "complementarity constraints are not supported",
     segments.REPEATED: "this segment appears twice",
 }
 
@@ -32,6 +31,7 @@ class Parsed:
     `parts` has the nonlinear and the linear node of each row and then of each objective, or -1.
     `lower`, `upper` and `start` cover the variables and then the rows, whose starts are duals. A
     start that the file does not give is NaN. `scaling_factors` are those of `Problem`.
+    `complements` has the kind of each row's complementarity condition and its variable, or -1.
     """
 
     graph: Graph
@@ -40,6 +40,7 @@ class Parsed:
     upper: Floats
     start: Floats
     scaling_factors: Floats | None
+    complements: Ints
     maximize: bool
     has_duals: bool
 
@@ -55,6 +56,7 @@ def parse(stream: Stream, header: Header) -> Parsed:
         parts=np.full((m + header.objectives, 2), -1),
         values=np.full((n + m, 3), np.nan),
         scaling_factors=np.full(n + m + 1, np.nan),
+        complements=np.full((m, 2), -1),
     )
     stacks = segments.Stacks(
         operators=np.empty((items + 1, 3), np.int64),
@@ -83,6 +85,7 @@ def parse(stream: Stream, header: Header) -> Parsed:
         upper=tables.values[:, segments.UPPER],
         start=tables.values[:, segments.START],
         scaling_factors=None if np.isnan(tables.scaling_factors).all() else tables.scaling_factors,
+        complements=tables.complements,
         maximize=bool(state[segments.MAXIMIZE]),
         has_duals=bool(state[segments.HAS_DUALS]),
     )

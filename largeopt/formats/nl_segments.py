@@ -12,7 +12,7 @@ from largeopt.formats import nl_stream as nl
 from largeopt.modelling import operations as op
 from largeopt.runtime.jit import NO, YES, Bytes, Floats, Ints, codes, helper, kernel, wide
 
-NO_FAULT, TRUNCATED, UNEXPECTED, OUT_OF_RANGE, BAD_OPERATOR, COMPLEMENTARITY, REPEATED = codes(7)
+NO_FAULT, TRUNCATED, UNEXPECTED, OUT_OF_RANGE, BAD_OPERATOR, REPEATED = codes(6)
 # These index `Cursor.state`: the next item, the fault, how much of `Nodes` is filled, and then
 # what the file has said so far.
 STATE_SIZE = 8
@@ -65,12 +65,14 @@ class Tables(NamedTuple):
     `variable_nodes` has the node of each variable and then of each defined variable. `parts` has a
     line for each row and then each objective, and `values` for each variable and then each row.
     `scaling_factors` has an entry for each of those, and then one for the first objective.
+    `complements` has a line for each row.
     """
 
     variable_nodes: Ints
     parts: Ints
     values: Floats
     scaling_factors: Floats
+    complements: Ints
 
 
 @helper
@@ -283,8 +285,13 @@ def read_segments(cursor: Cursor, nodes: Nodes, stacks: Stacks, tables: Tables, 
                 )
                 if kind == nl.EQUALITY:
                     values[i, UPPER] = values[i, LOWER]
-                if kind == nl.COMPLEMENTS:
-                    state[FAULT] = COMPLEMENTARITY
+                if kind == nl.COMPLEMENTS and of_variables:
+                    state[FAULT] = OUT_OF_RANGE
+                elif kind == nl.COMPLEMENTS:
+                    sides = _as_index(state, _read(cursor, NO), nl.COMPLEMENT_KINDS)
+                    # Only here does the format count its variables from 1.
+                    variable = _as_index(state, _read(cursor, NO) - 1, n)
+                    tables.complements[i - n, 0], tables.complements[i - n, 1] = sides, variable
         elif letter in (nl.PRIMAL_START, nl.DUAL_START):
             state[HAS_DUALS] |= letter == nl.DUAL_START and number > 0
             for _ in range(_as_index(state, number, items)):

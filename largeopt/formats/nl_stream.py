@@ -40,6 +40,7 @@ LIST_OPERATORS = (11, 12, SUM_OPERATOR)
 # Each line of a segment of bounds begins with its kind.
 BOUND_KINDS = wide(6)
 RANGE, UPPER_ONLY, LOWER_ONLY, FREE, EQUALITY, COMPLEMENTS = codes(BOUND_KINDS)
+COMPLEMENT_KINDS = wide(4)
 # This bit of a suffix's kind is set if its values are real numbers.
 REAL_SUFFIX = 4
 # The bits below it say whether it is of the variables, the rows, the objectives or the problem.

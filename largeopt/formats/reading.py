@@ -46,8 +46,7 @@ def read(path: str | os.PathLike[str]) -> Problem:
     ------
     LargeoptError
         If the file cannot be read, is damaged, or holds what is not supported, such as special
-        ordered sets, cones, indicators, or quadratic rows outside .nl. The message gives the file,
-        the line and the cause.
+        ordered sets, cones or indicators. The message gives the file, the line and the cause.
 
     Examples
     --------

@@ -11,12 +11,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from largeopt.formats.tuning import TUNING
 from largeopt.runtime.errors import FormatError
 from largeopt.runtime.files import read_whole, write_whole
 
 COMPRESSORS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 SIGNATURES = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ\x00": ".xz"}
+REFUSED_SIGNATURES = {b"\x28\xb5\x2f\xfd": ("Zstandard", "unzstd"), b"PK\x03\x04": ("zip", "unzip")}
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 BYTE_ORDER_MARKS = (
@@ -25,6 +28,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+IS_LETTER_OR_DIGIT = np.array([bytes([code]).isalnum() for code in range(256)])
 
 DOS_END_OF_FILE = b"\x1a"
 # Text pasted from a web page or a word processor can hold unusual spaces, characters of no width
@@ -46,6 +51,12 @@ def unpacked_name(path: Path) -> Path:
 def load(path: Path) -> bytes:
     """Return a file's content, decompressed, and with UTF-16 or UTF-32 turned into UTF-8."""
     content = read_whole(path)
+    if refused := REFUSED_SIGNATURES.get(content[:4]):
+        name, command = refused
+        raise FormatError(
+            f"{path}: it is packed by {name}, and only gzip, bzip2 and xz are read; "
+            f"unpack it with {command}"
+        )
     for signature, suffix in SIGNATURES.items():
         if content.startswith(signature):
             content = _unpacked(path, content, suffix)
@@ -81,12 +92,20 @@ def _unpacked(path: Path, packed: bytes, suffix: str) -> bytes:
                 limit = max(limit, TUNING.max_compression_ratio * stream.tell())
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise FormatError(f"{path}: the compressed file is truncated or damaged: {error}") from None
-    if size > limit:
+    is_suspect = size > TUNING.max_compression_ratio * len(packed)
+    if size > limit or (is_suspect and sum(map(_word_count, chunks)) > TUNING.max_unchecked_words):
         raise FormatError(
             f"{path}: it unpacks to over {TUNING.max_compression_ratio} times its size; "
             "if that is right, unpack it first"
         )
     return b"".join(chunks)
+
+
+def _word_count(chunk: bytes) -> int:
+    """Count the runs of letters and digits, and the signs, which are words in an LP file."""
+    in_word = IS_LETTER_OR_DIGIT[np.frombuffer(chunk, np.uint8)]
+    runs = int(np.count_nonzero(in_word[1:] > in_word[:-1]))
+    return runs + chunk.count(b"+") + chunk.count(b"-")
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -13,6 +13,10 @@ class FormatTuning:
     max_unchecked_bytes: int = 128 << 20
     max_compression_ratio: int = 200
 
+    # Reading takes about 60 bytes for each word, however short. So a file that unpacks by more than
+    # that ratio is also refused if it has more words than this.
+    max_unchecked_words: int = 8_000_000
+
     # A file is unpacked this many bytes at a time, so that those limits are checked as it grows.
     unpacking_chunk_bytes: int = 1 << 24
 

@@ -1,6 +1,6 @@
 """The expression graph, stored as parallel arrays. `Model` and the .nl reader both build one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -30,6 +30,20 @@ class Graph:
     def arrays(self) -> tuple[Ints, Ints, Ints, Floats, Ints, Floats]:
         """All the fields, in their order."""
         return self.op, self.left, self.right, self.value, self.operands, self.weights
+
+
+def extended(
+    graph: Graph, op: int, left: Ints, right: Ints, value: Floats | float = 0.0
+) -> tuple[Graph, Ints]:
+    """The graph with a further node for each entry of `left`, and the numbers of those nodes."""
+    longer = replace(
+        graph,
+        op=np.append(graph.op, np.full(left.size, op, np.int8)),
+        left=np.append(graph.left, left.astype(INDEX)),
+        right=np.append(graph.right, right.astype(INDEX)),
+        value=np.append(graph.value, np.broadcast_to(value, left.size)),
+    )
+    return longer, graph.op.size + np.arange(left.size)
 
 
 class _GrowingColumns:

@@ -36,6 +36,7 @@ def test_huge_promises_are_refused_within_2_gb(file_with):
         "binary.nl": header(n=10**12, kind="b") + "b3",
         "sum.nl": header() + "O0 0\no54\n1000000000000\nv0\n",
         "bomb.mps.gz": zeros * 1000,
+        "words.mps.gz": gzip.compress(b"NAME\nROWS\n") + gzip.compress(b"a\n" * (1 << 19)) * 120,
         "twice.mps.gz": gzip.compress(zeros * 1000),
     }
     paths = [file_with(name, content) for name, content in files.items()]
@@ -68,3 +69,14 @@ def test_a_long_loop_of_products():
         power = power * factor
     model.minimize(power - 3 * x)
     assert lo.solve(model).x == pytest.approx([np.log(3)], abs=1e-3)
+
+
+@pytest.mark.parametrize(("start", "name"), [(b"\x28\xb5\x2f\xfd", "unzstd"), (b"PK\3\4", "unzip")])
+def test_another_packer_is_named(file_with, start, name):
+    with pytest.raises(lo.LargeoptError, match=name):
+        lo.read(file_with("a.mps.zst", start + bytes(20)))
+
+
+def test_a_sound_file_that_packs_very_well_is_read(file_with):
+    text = b"Minimize\n x\n" + b" " * (20 << 20) + b"\nEnd"
+    assert lo.read(file_with("a.lp.gz", gzip.compress(text))).shape == (0, 1)

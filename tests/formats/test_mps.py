@@ -149,8 +149,7 @@ ENDATA
         ("ENDATA\n", "ENDATA\n b b 1\n", "line 49: a line of data comes after"),
         ("QUADOBJ", "SOS", "line 45: section SOS"),
         ("QUADOBJ", "CSECTION k 0.0 QUAD", "line 45: section CSECTION: cones"),
-        ("QUADOBJ", "QCMATRIX below", "line 45: section QCMATRIX"),
-        ("QUADOBJ", "QSECTION below", "line 45: section QSECTION: quadratic rows"),
+        (" G above", " N above 2 1 0 0", "line 8: several objectives"),
         ("QUADOBJ", "NOVELTY", "line 45: 'NOVELTY' is not a section"),
         ("MAX", "UP", "line 4: OBJSENSE must be"),
     ],
@@ -213,3 +212,22 @@ def test_awkward_names_are_made_writable(tmp_path):
     model.minimize(sum(model.variables(lower=1, name=name) for name in ("a b", "a_b", "*c", "RHS")))
     lo.write(model, tmp_path / "a.mps")
     assert list(lo.read(tmp_path / "a.mps").variable_names) == ["a_b", "a_b_2", "_*c", "RHS_3"]
+
+
+def test_a_dollar_starts_a_comment_unless_it_starts_a_name(file_with):
+    text = """NAME
+ROWS
+ N cost $ the objective
+ G $c
+COLUMNS
+ $z cost 1 $c 2 $costs $1 or $c 3
+ spare $c 0 $ empty column
+RHS
+ rhs $c 1
+BOUNDS
+ UP bound $z 5 $
+ENDATA
+"""
+    problem = lo.read(file_with("a.mps", text))
+    assert [*problem.variable_names, *problem.upper] == ["$z", "spare", 5, np.inf]
+    assert lo.solve(problem).dual("$c") == pytest.approx(0.5)

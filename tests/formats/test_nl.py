@@ -92,6 +92,9 @@ OPERATORS = {
     "o2 v0 o13 v1": lambda a, b: a * math.floor(b),
     "o2 v0 o14 v1": lambda a, b: a * math.ceil(b),
     "o15 o1 v0 v1": lambda a, b: abs(a - b),
+    "o0 o79 v0 o79 o16 v1": lambda a, b: 1 / (1 + math.exp(-a)) + 1 / (1 + math.exp(b)),
+    "o0 o79 o2 n-1e4 v0 o79 o2 n1e4 v1": lambda a, b: 1.0,
+    "o0 o80 o16 v0 v1 o80 v1 n2": lambda a, b: b**2 - a**b,
     "o52 v1": lambda a, b: math.acosh(b),
     "o35 o22 v0 v1 o44 v0 o43 n-1": lambda a, b: math.exp(a),
     "o35 o21 o23 v0 v1 o28 v0 v1 v0 v1": lambda a, b: b,
@@ -143,8 +146,8 @@ def test_no_objective(file_with):
         ("o43\nv2", "o43\nv3", "line 30: an index or a count is out of range"),
         ("v1\nn2.0", "v2\nn2.0", "line 20: an index"),
         ("n2.0", "n2,0", "line 21: 'n2,0' is not understood"),
-        ("1 7.0", "5 1 2", "line 36: complementarity"),
-        (" 0 1\t", " 0 1 1 0\t", "line 3: complementarity"),
+        ("1 7.0", "5 1 3", "line 36: an index"),
+        ("2 0.5\nk", "5 1 1\nk", "line 39: an index"),
         (" 0 0 1 1", " 0 2 1 1", "line 6: imported functions"),
         (" 2 1 1 0 0", " 2 1 1 0 0 1", "line 2: logical constraints"),
         (" 2 1 1 0 0", " 2000000000000 1 1 0 0", "line 2: the header promises more"),
@@ -160,3 +163,8 @@ def test_every_truncation_is_noticed(content):
     for length in range(1, len(content) - 4):
         with pytest.raises(lo.LargeoptError):
             read_nl("a.nl", content[:length])
+
+
+def test_empty_files_of_names_count_as_absent(file_with):
+    file_with("a.col", ""), file_with("a.row", "")
+    assert [*lo.read(file_with("a.nl", TEXT)).variable_names] == ["x[0]", "x[1]"]
