@@ -32,7 +32,8 @@ def local_cluster(folder: Path, workers: int) -> Iterator[tuple[object, list[sub
         flags = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0, "--local-directory", folder)
         processes += [start("worker", address, *flags) for _ in range(workers)]
         with Client(address, set_as_default=False, direct_to_workers=True) as client:
-            client.wait_for_workers(workers, timeout=60)
+            if workers:
+                client.wait_for_workers(workers, timeout=60)
             yield client, processes[1:]
     finally:
         for process in processes:

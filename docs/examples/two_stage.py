@@ -55,4 +55,4 @@ if __name__ == "__main__":
     result.save(f"two-stage-{comm.rank}.npz")
     if comm.rank == 0:
         print(f"the first generator is scheduled at {result.value('schedule[0]'):.4f}")
-    sys.exit({"optimal": 0, "interrupted": 75}.get(result.status, 1))  # 75 means "try again".
+    sys.exit(result.status != "optimal")

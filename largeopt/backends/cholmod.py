@@ -3,7 +3,12 @@
 The supernodal mode computes only LL', so an indefinite matrix takes the simplicial LDL'.
 """
 
+import ctypes
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -17,6 +22,36 @@ from largeopt.runtime.threads import blas_pools
 
 # Importing CHOLMOD may have loaded another BLAS, whose threads must be limited too.
 blas_pools.rescan()
+
+
+@cache
+def _printing_switches() -> tuple[Any, Any] | None:
+    """The getter and the setter of the function that SuiteSparse prints with, if they are found."""
+    with suppress(OSError, AttributeError):
+        library = ctypes.CDLL(cholmod.__file__)
+        getter = library.SuiteSparse_config_printf_func_get
+        setter = library.SuiteSparse_config_printf_func_set
+        getter.restype, setter.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+        return getter, setter
+    return None
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Version 0.5 warns of each ill-conditioned matrix, and has CHOLMOD print each indefinite one.
+
+    Most of ours are the one or the other.
+    """
+    getter, setter = _printing_switches() or (lambda: None, lambda printer: None)
+    printer = getter()
+    setter(None)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cholmod.CholmodWarning)
+            yield
+    finally:
+        if printer:  # If there was none, another thread is in here too, and will restore it.
+            setter(printer)
 
 
 def analyze(structure: Structure) -> Factorization:
@@ -52,9 +87,7 @@ class _CholmodFactorization:
         self._matrix.data[:] = values
         try:
             if self._has_new_interface:
-                # Version 0.5 warns of every ill-conditioned matrix, and most of ours are.
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", cholmod.CholmodWarning)
+                with _silence():
                     self._factor.factorize(self._matrix, ldl=not self._supernodal)
             else:
                 self._factor.cholesky_inplace(self._matrix)
@@ -70,8 +103,7 @@ class _CholmodFactorization:
     def solve(self, rhs: Floats) -> Floats:
         if not self._has_new_interface:
             return self._factor.solve_A(rhs)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cholmod.CholmodWarning)
+        with _silence():
             return self._factor.solve(rhs)
 
     def _solve_many(self, rows: Floats) -> Floats:

@@ -1,13 +1,15 @@
 """MKL's PARDISO (Schenk and Gärtner, 2004): supernodal, threaded, with Bunch-Kaufman pivoting.
 
 The package pypardiso brings MKL with it. Its own `factorize` would repeat the analysis for every
-matrix, so this module calls the phases of PARDISO through ctypes.
+matrix, so this module calls the phases of PARDISO through ctypes. It calls `pardiso_64`, because
+the width of the integers of `pardiso` depends on MKL_INTERFACE_LAYER and on who used MKL first.
 """
 
 import ctypes
 import os
 import sys
 import weakref
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, util
@@ -17,12 +19,14 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from largeopt.backends.base import Factorization, Structure, analysis_context
-from largeopt.runtime.jit import INDEX, Floats, Ints
+from largeopt.runtime.errors import OptionError
+from largeopt.runtime.jit import Floats, Ints
 
-# These are PARDISO's codes for its phases, for the types of matrix, and for a lack of memory.
+# These are PARDISO's codes for its phases, for the types of matrix, and for two kinds of error.
 ANALYZE, FACTORIZE, SOLVE, RELEASE = 11, 22, 33, -1
 POSITIVE_DEFINITE, INDEFINITE = 2, -2
-OUT_OF_MEMORY_ERRORS = (-2, -8, -9)
+OUT_OF_MEMORY_ERRORS = (-2, -9)
+INDEX_OVERFLOW = -8
 
 # These are positions in the array `iparm` of settings and statistics, counted from zero.
 IPARM_NO_DEFAULTS = 0
@@ -50,10 +54,23 @@ BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 PERTURBATION_DIGITS = 100
 
 
+def _library_files(package: Path) -> Iterator[Path]:
+    """Where pip may have put MKL, given the folder of pypardiso.
+
+    That is in the prefix of the packages, which need not be Python's own, or with `--target` among
+    them. A cluster's modules may give each package a prefix of its own.
+    """
+    for folder in (package.parent, *map(Path, sys.path)):
+        for prefix in (folder, *folder.parents[:3]):
+            yield from sorted(prefix.glob("lib/libmkl_rt.so*"))
+            yield from sorted(prefix.glob("Library/bin/mkl_rt*.dll"))
+
+
 def _load_mkl() -> ctypes.CDLL:
     """Load MKL from where pip puts it, since importing pypardiso searches the whole environment."""
-    if util.find_spec("pypardiso") and "PYPARDISO_MKL_RT" not in os.environ:
-        for path in sorted(Path(sys.prefix, "lib").glob("libmkl_rt.so*")):
+    spec = util.find_spec("pypardiso")
+    if spec and spec.origin and "PYPARDISO_MKL_RT" not in os.environ:
+        for path in _library_files(Path(spec.origin).parent):
             with suppress(OSError):
                 return ctypes.CDLL(str(path))
     # We need a handle of our own, since pypardiso declares other argument types on its handle.
@@ -61,8 +78,8 @@ def _load_mkl() -> ctypes.CDLL:
 
 
 _mkl = _load_mkl()
-_mkl.pardiso.argtypes = [ctypes.c_void_p] * 16
-_mkl.pardiso.restype = None
+_mkl.pardiso_64.argtypes = [ctypes.c_void_p] * 16
+_mkl.pardiso_64.restype = None
 
 
 def mkl_version() -> str:
@@ -79,7 +96,7 @@ def _can_merge_supernodes() -> bool:
 
 def _settings() -> Ints:
     """The array `iparm`, for factorizing in a given order."""
-    iparm = np.zeros(64, INDEX)
+    iparm = np.zeros(64, np.int64)
     iparm[IPARM_NO_DEFAULTS] = 1
     iparm[IPARM_ZERO_BASED] = 1
     iparm[IPARM_FACTOR_NONZEROS] = REPORT
@@ -97,7 +114,7 @@ def _settings() -> Ints:
 
 def _by_reference(value: int) -> Ints:
     """An integer in memory of its own, since PARDISO takes every argument as a pointer."""
-    return np.array([value], INDEX)
+    return np.array([value], np.int64)
 
 
 class _Handle:
@@ -106,7 +123,7 @@ class _Handle:
     def __init__(self, structure: Structure, order: Ints) -> None:
         self.values = np.ones(structure.indices.size)
         self.rhs, self.solution = np.zeros((2, structure.size))
-        self.order = order.copy()
+        self.order = order.astype(np.int64)
         self.iparm = _settings()
         self._threads = structure.threads
         self._phase = _by_reference(0)
@@ -121,8 +138,8 @@ class _Handle:
             "phase": self._phase,
             "n": _by_reference(structure.size),
             "a": self.values,
-            "ia": structure.indptr,
-            "ja": structure.indices,
+            "ia": structure.indptr.astype(np.int64),
+            "ja": structure.indices.astype(np.int64),
             "perm": self.order,
             "nrhs": _by_reference(1),
             "iparm": self.iparm,
@@ -141,12 +158,17 @@ class _Handle:
             pointers = [array.ctypes.data for array in (self._arguments | others).values()]
         previous_threads = _mkl.MKL_Set_Num_Threads_Local(self._threads)
         try:
-            _mkl.pardiso(*pointers)
+            _mkl.pardiso_64(*pointers)
         finally:
             _mkl.MKL_Set_Num_Threads_Local(previous_threads)
         error = self._error[0]
         if error in OUT_OF_MEMORY_ERRORS:
             raise MemoryError(f"PARDISO has no room for the factor (error {error})")
+        if error == INDEX_OVERFLOW:
+            raise OptionError(
+                f"the factor has more entries than PARDISO's indices can count (error {error}). "
+                "More memory would not help: use the backend 'supernodal'"
+            )
         if error and phase != RELEASE:
             raise LinAlgError(f"PARDISO failed in phase {phase} with error {error}")
 

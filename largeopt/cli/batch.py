@@ -58,7 +58,7 @@ def batch(
     named_method(Options(**options).method)
     if not scheduler:
         resolve(options["backend"])
-    task_shard = parse_shard(shard)
+    task_shard = parse_shard(shard, out)
     # Sorting makes all the tasks agree on the order, however their shells listed the files.
     distinct = {file.parent.resolve() / file.name: file for file in files}
     chosen = [distinct[path] for path in sorted(distinct)][task_shard.first :: task_shard.tasks]

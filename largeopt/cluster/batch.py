@@ -63,7 +63,7 @@ def _with_default_threads(job: Job, threads: int) -> Job:
 
 def on_this_machine(workers: int, jobs: list[Job]) -> Outcomes:
     """Run jobs in up to `workers` child processes, which divide the allotted CPUs."""
-    threads = max(1, allotted_cpus() // workers)
+    threads = allotted_cpus(workers)
     supervisors = ThreadPoolExecutor(workers)  # Each of these threads only waits for its child.
     try:
         futures = {

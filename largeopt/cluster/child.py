@@ -1,7 +1,8 @@
 """The child's side of an isolated solve, and the messages that it exchanges with its parent.
 
-The parent writes pickled jobs to the child's standard input. For each job, the child writes any
-number of `RESTART_CLOCK` messages and then one `Outcome` to its standard output.
+The parent writes pickled jobs to the child's standard input. On its standard output, the child
+first writes its process ID. For each job it then writes any number of `RESTART_CLOCK` messages, and
+one `Outcome`.
 """
 
 import os
@@ -23,7 +24,7 @@ RESTART_CLOCK = "restart clock"
 # The receiver puts this in its queue when the other process has closed the pipe.
 CLOSED = "closed"
 
-Message = Job | Outcome | str
+Message = Job | Outcome | str | int
 
 
 def send(stream: IO[bytes], message: Message) -> None:
@@ -59,15 +60,21 @@ def serve() -> None:
     # What a library prints would corrupt the messages, so it is sent to standard error.
     to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows, a library that looks at standard input as it loads waits until a pending read of
+    # it ends, and OpenBLAS does so. So the jobs are read from a copy that no library knows.
+    from_parent = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     jobs: SimpleQueue[Message] = SimpleQueue()
 
     def listen() -> None:
-        receive(os.fdopen(os.dup(0), "rb"), jobs)
+        receive(from_parent, jobs)
         os._exit(0)  # This also ends a solve that is running on the main thread.
 
     threading.Thread(target=listen, daemon=True).start()
     event.register("numba:compile", _CompilationListener(to_parent))
     with suppress(BrokenPipeError):
+        send(to_parent, os.getpid())
         while isinstance(job := jobs.get(), Job):
             send(to_parent, _outcome_of(job, to_parent))
     os._exit(0)

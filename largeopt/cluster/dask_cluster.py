@@ -1,10 +1,13 @@
 """Running tasks on a Dask cluster. Dask is optional, so it is imported only when it is used."""
 
+import queue
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from largeopt.cluster.tuning import TUNING
 from largeopt.runtime.errors import OptionError, missing_package
 
 if TYPE_CHECKING:
@@ -35,14 +38,44 @@ def map_unordered(
 ) -> Iterator[tuple[int, Answer | Exception]]:
     """Run `task` on each item, and yield its index with its answer or exception as it finishes.
 
-    If a worker is lost, Dask runs its tasks again on another.
+    If a worker is lost, Dask runs its tasks again on another. While there is no worker this warns,
+    and waits for one. If the scheduler is lost, all unfinished items get a `ConnectionError`.
     """
+    address = client.scheduler.address
     # Dask takes a dataclass argument apart in search of futures, but not one inside a partial.
     futures = {client.submit(partial(task, item), pure=False): k for k, item in enumerate(items)}
-    for future in _distributed().as_completed(list(futures), loop=client.loop):
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    workers: int | None = 1
+    while futures and workers is not None:
+        try:
+            future = finished.get(timeout=TUNING.dask_patience)
+        except queue.Empty:
+            had_workers, workers = workers, _worker_count(client)
+            if had_workers and workers == 0:
+                _warn(f"the scheduler at {address} has no workers, so the solves wait for one")
+            continue
         try:
             answer = future.result()
         except Exception as error:
+            if (workers := _worker_count(client)) is None:
+                break
             answer = error
         yield futures.pop(future), answer
         future.release()
+    if futures:
+        _warn(cause := f"the scheduler at {address} was lost")
+        yield from ((index, ConnectionError(cause)) for index in futures.values())
+
+
+def _worker_count(client: "Client") -> int | None:
+    """The number of the scheduler's workers, or None if it cannot be reached."""
+    try:
+        return len(client.nthreads()) if client.status == "running" else None
+    except Exception:  # Dask raises several kinds, by how far its attempt to reconnect has got.
+        return None
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"largeopt: {message}", stacklevel=4)

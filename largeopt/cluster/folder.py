@@ -11,6 +11,7 @@ import io
 import json
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -129,7 +130,9 @@ class BatchFolder:
 
         The hash is of the path relative to the folder, so the two can be moved together.
         """
-        relative = os.path.relpath(file.parent.resolve() / file.name, self._path.resolve())
+        relative = str(file.parent.resolve() / file.name)
+        with suppress(ValueError):  # On Windows, no relative path leads to another drive.
+            relative = os.path.relpath(relative, self._path.resolve())
         stem = re.sub(r"[^\w.-]|^\.", "_", file.name, flags=re.ASCII)[:MAX_STEM_LENGTH]
         return f"{stem}-{hashlib.sha256(os.fsencode(relative)).hexdigest()[:10]}"
 

@@ -34,6 +34,9 @@ class _ChildProcess:
         self._process = psutil.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )
+        # `sys.executable` may only launch the real Python, as in a virtual environment on Windows.
+        # So the process that solves says which it is.
+        self._solver: psutil.Process = self._process
         self._messages: queue.SimpleQueue[protocol.Message] = queue.SimpleQueue()
         threading.Thread(
             target=protocol.receive, args=(self._process.stdout, self._messages), daemon=True
@@ -60,6 +63,9 @@ class _ChildProcess:
                 message = None
             if isinstance(message, Outcome):
                 return message
+            if isinstance(message, int):
+                with suppress(psutil.Error):
+                    self._solver = psutil.Process(message)
             if message == protocol.CLOSED:
                 ending = _describe_exit(self._process.wait())
                 return self._abandon(CRASH, f"the process ended {ending}")
@@ -75,8 +81,9 @@ class _ChildProcess:
 
     def kill(self) -> None:
         """End the process, if it is still running, and wait for it."""
-        with suppress(psutil.Error):
-            self._process.kill()
+        for process in (self._solver, self._process):
+            with suppress(psutil.Error):
+                process.kill()
         self._process.wait()
         with suppress(OSError):
             self._process.stdin.close()
@@ -87,7 +94,7 @@ class _ChildProcess:
 
     def _resident_bytes(self) -> int:
         with suppress(psutil.Error):
-            return self._process.memory_info().rss
+            return self._solver.memory_info().rss
         return 0
 
 

@@ -20,6 +20,9 @@ class ClusterTuning:
     # only while it holds less than this share of the next job's memory limit.
     max_reused_memory_share: float = 0.5
 
+    # If no task on Dask has ended for so many seconds, the scheduler is asked for its workers.
+    dask_patience: float = 3.0
+
     # A Dask worker runs one task on each of its threads, so by default a solve there uses one.
     threads_per_dask_task: int = 1
 

@@ -37,6 +37,7 @@ def solve_problem(
     log = Log(options.verbose and not team.rank)
     size = describe_size(problem, (share.rows, share.variables))
     log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size}")
+    resources.say = log.say
     run = Run(problem, share, options, resources, log)
     # On a team, Ctrl-C must wait for a check of the clock, at which all ranks stop together.
     names = STOP_SIGNALS if run.checkpointer else ("SIGINT",) if team.size > 1 else ()

@@ -1,5 +1,6 @@
 """Obtaining the factors for one pair of patterns, with the resources of the optimization run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from largeopt.backends.base import Backend, Factorization
@@ -21,7 +22,7 @@ class Resources:
 
     `backend` is None if it is to be chosen automatically. `analyses` holds symbolic factorizations
     for reuse, if any are kept. The systems write into `used` the names of the backend and the form
-    of the last factorization, for the log and the result.
+    of the last factorization, for the log and the result. `say` prints a line of the log.
     """
 
     backend: Backend | None
@@ -29,6 +30,7 @@ class Resources:
     clock: Clock
     analyses: Analyses | None = None
     used: tuple[str, str] | None = None
+    say: Callable[[str], None] | None = None
 
 
 class Factorizer:
@@ -38,6 +40,7 @@ class Factorizer:
         self.request = request
         self.layout = Layout(request.hessian, request.jacobian)
         self._resources = resources
+        self._plan: Plan | None = None
         self.factors = self._first_factors()
         # These are the factors with the other kind of pivots, once both kinds have been used.
         self._other_factors: Factors | None = None
@@ -53,9 +56,16 @@ class Factorizer:
     ) -> int | None:
         """Do as `Factors.factorize` does, within the time limit, and note the backend and form."""
         self._resources.clock.check()
-        negative_eigenvalues = self.factors.factorize(equations, diagonal, relative_regularization)
+        try:
+            negative = self.factors.factorize(equations, diagonal, relative_regularization)
+        except Exception as error:
+            if self._plan is None or self.is_pivoting or not self._gives_way(self._plan, error):
+                raise
+            with self._resources.clock("analyze"):
+                self.factors = self._factors_for(self._plan)
+            return self.factorize(equations, diagonal, relative_regularization)
         self._resources.used = self.factors.description
-        return negative_eigenvalues
+        return negative
 
     def switch_to_augmented_form(self) -> None:
         """Replace the factors with those of the form that eliminates no variable beforehand."""
@@ -86,11 +96,23 @@ class Factorizer:
         """Have the backend analyze the plan, unless its `factorization` exists already."""
         clock, analyses = self._resources.clock, self._resources.analyses
         clock.check()
-        if factorization is None:
-            factorization = plan.analyze(clock)
+        self._plan = plan
+        while factorization is None:
+            try:
+                factorization = plan.analyze(clock)
+            except Exception as error:
+                if not self._gives_way(plan, error):
+                    raise
         # An analysis that skipped a step for lack of time must not slow down later runs.
         if analyses and not clock.hurried:
             analyses.keep(Analysis(plan, factorization))
         factors = LocalFactors(plan, factorization, clock)
         self._resources.used = factors.description
         return factors
+
+    def _gives_way(self, plan: Plan, error: Exception) -> bool:
+        """Whether the plan has another backend in place of the one that raised `error`."""
+        line = plan.give_way(error)
+        if line and self._resources.say:
+            self._resources.say(line)
+        return bool(line)

@@ -7,6 +7,7 @@ turns them into seconds. Nothing is timed, so the same problem always gets the s
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from largeopt.backends.base import Backend, Factorization, Structure, analysis_context
 from largeopt.backends.orderings.choice import Ordering
@@ -16,12 +17,16 @@ from largeopt.kkt.normal_matrix import product_work
 from largeopt.kkt.tuning import TUNING
 from largeopt.linalg.sparse import Pattern
 from largeopt.runtime.caching import cached_property
-from largeopt.runtime.clock import Clock
+from largeopt.runtime.clock import Clock, Interrupted, OutOfTime
 from largeopt.runtime.jit import Floats, Mask
 
 SUPERNODAL = BUILT_IN["supernodal"]
 # These backends use supernodes for indefinite matrices too.
 INDEFINITE_SUPERNODAL = ("supernodal", "pardiso", "mumps")
+# If a backend that was chosen automatically fails, the first of these that has not is used.
+SUCCESSORS = ("supernodal", "pardiso", "cholmod", "qdldl", "superlu")
+# These say something of the matrix, the machine or the clock, and nothing of the backend.
+NOT_THE_BACKENDS_FAULT = (LinAlgError, MemoryError, OutOfTime, Interrupted)
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Plan:
 
     def __init__(self, request: Request, eliminate: Mask) -> None:
         self.request = request
+        self._failed: list[str] = []
         self.form = form = Form(request.hessian, request.jacobian, eliminate)
         # Without rows or a low-rank border, a minimum has the inertia of a definite matrix.
         is_plain_hessian = form.size == form.first_row == request.jacobian.shape[1]
@@ -70,10 +76,24 @@ class Plan:
             return self.request.backend
         return BUILT_IN["qdldl"] if self._simplicial_cost() < TUNING.cost.tiny else SUPERNODAL
 
+    def give_way(self, error: Exception) -> str:
+        """Replace the backend that raised `error`, and return a line for the log.
+
+        The line is empty, and nothing changes, if the user named the backend or none is left.
+        """
+        if self.request.backend is not None or isinstance(error, NOT_THE_BACKENDS_FAULT):
+            return ""
+        self._failed.append(failed := self.backend.name)
+        for name in SUCCESSORS:
+            if name not in self._failed and BUILT_IN[name].installed:
+                self.backend = BUILT_IN[name]
+                return f"the backend {failed} failed, so {name} is used. Its error was: {error}"
+        return ""
+
     @property
     def can_pivot(self) -> bool:
         """Whether threshold pivots can be had without replacing a backend that the user named."""
-        return self.request.backend in (None, SUPERNODAL)
+        return self.request.backend in (None, SUPERNODAL) and SUPERNODAL.name not in self._failed
 
     def analyze(self, clock: Clock) -> Factorization:
         """Have the backend do its symbolic analysis, within the time that `clock` has left."""

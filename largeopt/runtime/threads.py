@@ -3,6 +3,7 @@
 import ctypes
 import os
 import platform
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 from threadpoolctl import LibController, ThreadpoolController
 
+from largeopt.runtime.cgroups import cgroup_cpus
 from largeopt.runtime.team import current_team
 
 OMP_PAUSE_SOFT = 1  # The value of `omp_pause_soft` in the OpenMP standard.
@@ -21,17 +23,24 @@ THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("OMP", "MKL", "OPENB
 allowed_threads = ContextVar("allowed_threads", default=1)
 
 
-def allotted_cpus() -> int:
-    """The number of CPUs that this process may really use, under its affinity and under Slurm.
+def allotted_cpus(processes: int = 1) -> int:
+    """The number of threads for each of so many `processes`, which divide this one's CPUs.
 
-    Ranks of a team that may run on the same CPUs divide them.
+    Those are set by its affinity, its control group and Slurm. Ranks of a team that may run on the
+    same CPUs divide them too. No process gets more than any of `THREAD_VARIABLES` allows.
     """
     affinity = getattr(os, "sched_getaffinity", None)
     cpus = affinity(0) if affinity else set(range(os.cpu_count() or 1))
     own = (platform.node(), cpus)
-    count = max(1, len(cpus) // current_team().objects(own).count(own))
-    slurm = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return min(count, int(slurm)) if slurm.isdecimal() and int(slurm) > 0 else count
+    share = min(len(cpus), cgroup_cpus()) // current_team().objects(own).count(own)
+    share = min(share, _count_in("SLURM_CPUS_PER_TASK")) // processes
+    return max(1, min(share, *map(_count_in, THREAD_VARIABLES)))
+
+
+def _count_in(variable: str) -> int:
+    """The positive number in a variable, or else a huge one. Of a list, OpenMP takes the first."""
+    text = os.environ.get(variable, "").partition(",")[0].strip()
+    return int(text) if text.isdecimal() and int(text) > 0 else sys.maxsize
 
 
 class _OriginalCount(NamedTuple):

@@ -19,8 +19,10 @@ from bench.nl_writer import as_nl
 from bench.planted import planted
 from largeopt.cli import main
 from largeopt.cli.demo import heating_problem
-from largeopt.cluster import isolation
+from largeopt.cluster import dask_cluster, isolation
+from largeopt.cluster.jobs import Job
 from largeopt.cluster.shards import parse_shard
+from largeopt.cluster.tuning import ClusterTuning
 from tests.support import DATA, HS71_OBJECTIVE, hs71, stated
 
 
@@ -149,7 +151,7 @@ def test_shards_share_a_folder(files):
 @pytest.mark.parametrize(
     ("tasks", "step"), [(range(4), 1), (range(1, 4), 1), (range(10, 31, 10), 10)]
 )
-def test_slurms_tasks_cover_all_shards(monkeypatch, tasks, step):
+def test_slurms_tasks_cover_all_shards(monkeypatch, tmp_path, tasks, step):
     for name, value in {
         "MIN": tasks[0],
         "MAX": tasks[-1],
@@ -159,10 +161,11 @@ def test_slurms_tasks_cover_all_shards(monkeypatch, tasks, step):
         monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(value))
     for index, task in enumerate(tasks):
         monkeypatch.setenv("SLURM_ARRAY_TASK_ID", str(task))
-        assert parse_shard(None) == (index, len(tasks))
-    monkeypatch.setenv("SLURM_ARRAY_TASK_COUNT", "2")
+        assert parse_shard(None, tmp_path) == (index, len(tasks))
+    monkeypatch.delenv("SLURM_ARRAY_TASK_COUNT")
+    monkeypatch.delenv("SLURM_ARRAY_TASK_MAX")
     with pytest.raises(lo.LargeoptError, match="--shard"):
-        parse_shard(None)
+        parse_shard(None, tmp_path)
 
 
 def test_a_folder_of_version_1_counts_as_finished(tmp_path, monkeypatch):
@@ -198,3 +201,57 @@ def test_solve_many_without_a_cluster(files):
     results = lo.solve_many([*files, 3], tol=1e-9)
     assert [result.objective for result in results[:-1]] == pytest.approx(list(files.values()))
     assert isinstance(results[-1], lo.LargeoptError)
+
+
+def test_the_tasks_of_an_array_with_gaps_share_all_files(files):
+    array = {"MIN": "0", "MAX": "9", "COUNT": "3", "STEP": "1"}
+    for task, solved in ((4, 2), (4, 2), (9, 4), (0, 6)):  # The first task is requeued.
+        batch(*files, **{f"SLURM_ARRAY_TASK_{k}": v for k, v in {**array, "ID": str(task)}.items()})
+        assert len(summary()) == solved
+    assert_solved(files)
+
+
+def test_files_on_another_drive(files, monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'C:', start on mount 'D:'")
+
+    monkeypatch.setattr(os.path, "relpath", across_drives)
+    batch(*files)
+    assert "6 optimal (6 finished before)" in batch(*files).output
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs a shell and /proc")
+def test_behind_a_launcher_the_real_python_is_watched(files, tmp_path, monkeypatch):
+    launcher = tmp_path / "launcher"
+    launcher.write_text(f'#!/bin/sh\n"{sys.executable}" "$@"\nexit $?\n')
+    launcher.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(launcher))
+    job = Job(tmp_path / "a/0.mps", {"threads": 1})
+    child = isolation._ChildProcess(threads=1)
+    assert child.run(job).status == "optimal"
+    (python,) = child._process.children()
+    # On Windows, loading OpenBLAS would wait for ever if this were the pipe that jobs come by.
+    assert os.readlink(f"/proc/{python.pid}/fd/0") == os.devnull
+    assert child.run(dataclasses.replace(job, memory_limit=40 << 20)).status == "memory_limit"
+    psutil.wait_procs([python], timeout=5)
+    assert not python.is_running() or python.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_scheduler_without_workers_and_its_loss_are_told(files, tmp_path, monkeypatch):
+    dask = pytest.importorskip("dask")
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(dask_cluster, "TUNING", ClusterTuning(dask_patience=0.2))
+    before, said = set(psutil.Process().children()), []
+
+    def kill_scheduler(message):
+        said.append(message)
+        for process in set(psutil.Process().children()) - before:
+            process.kill()
+
+    monkeypatch.setattr(dask_cluster, "_warn", kill_scheduler)
+    with local_cluster(tmp_path, 0) as (client, _):
+        with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+            output = batch(*files, "--scheduler", client.scheduler.address).output
+        client.close(timeout=1)
+    assert ["no workers" in said[0], "was lost" in said[1]] == [True, True]
+    assert "6 crash" in output and "was lost" in summary()["a/0.mps"]["message"]
