@@ -96,8 +96,8 @@ def solve(
         a basis, "auto" and "simplex" go on from that, and rows and variables may have been appended
         since. By default the start is cold.
     callback : callable, optional
-        Called with each entry of the history, which then also has the variables as `x`. If it
-        returns true, the solve ends as "interrupted".
+        Called with each entry of the history, which then also has the vectors `x`, `y` and `z`. If
+        it returns true, the solve ends as "interrupted".
     relax_integers : bool, default False
         Treat a file's integer variables as continuous. Otherwise they are refused.
     crossover : bool, default False

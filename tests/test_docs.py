@@ -20,7 +20,11 @@ def examples(page):
 def test_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(examples(page))
-    for package in re.findall(r"^(?:from|import) (cvxpy|distributed|pyomo)", code, re.MULTILINE):
+    for package in re.findall(
+        r"^(?:from|import) (casadi|cvxpy|distributed|pulp|pyomo|pypsa|qpsolvers)",
+        code,
+        re.MULTILINE,
+    ):
         pytest.importorskip(package)
     exec(compile(code, page.name, "exec"), {})
     promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)

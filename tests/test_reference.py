@@ -17,7 +17,7 @@ GIVEN = re.findall(r"^::: (\S+)$", REFERENCE.split("## Types that you are given"
 
 
 def resolved(path):
-    for package in {"cvxpy", "pyomo"} & set(path.split(".")):
+    for package in {"cvxpy", "linopy", "pulp", "pyomo"} & set(path.split(".")):
         pytest.importorskip(package)
     return pkgutil.resolve_name(path)
 

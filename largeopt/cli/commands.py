@@ -21,7 +21,7 @@ from largeopt.core.problem import Problem
 from largeopt.core.result import Status
 from largeopt.driver.log import summary
 from largeopt.formats import source
-from largeopt.interfaces._ampl import solve_stub
+from largeopt.interfaces._ampl import is_ampl_command, run_command
 from largeopt.modelling.model import as_problem
 from largeopt.runtime import kernel_cache
 from largeopt.runtime.errors import LargeoptError, MissingPackage
@@ -38,15 +38,16 @@ class _Commands(click.Group):
     """The group of subcommands, which also takes AMPL's command line and reports errors briefly."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        # AMPL and Pyomo run `largeopt STUB -AMPL`. They may add -s (write a .sol file) and -e (do
-        # not echo the options), which ask for what happens anyway.
-        if "-AMPL" in args:
-            args = ["ampl", "--", *(word for word in args if word not in ("-AMPL", "-s", "-e"))]
+        if args[:1] == ["ampl"] and "-AMPL" not in args:
+            args = [*(word for word in args[1:] if word != "--"), "-AMPL"]
+        if "-AMPL" in args or (args and args[0] not in self.commands and is_ampl_command(args)):
+            args = ["ampl", "--", *args]
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            with announcing_compilation():
+            with announcing_compilation(), warnings.catch_warnings():
+                warnings.showwarning = lambda text, *_, **__: click.echo(text, err=True)
                 return super().invoke(ctx)
         except (LargeoptError, MissingPackage) as error:
             raise _BadInput(str(error)) from None
@@ -109,7 +110,8 @@ def _solve_and_write(
 def main() -> None:
     """Solve large sparse linear, quadratic and nonlinear programs.
 
-    Under AMPL or Pyomo it runs as `largeopt STUB -AMPL [OPTION=VALUE]...`.
+    Under AMPL or Pyomo it runs as `largeopt STUB -AMPL [OPTION=VALUE]...`, and `largeopt -=`
+    lists those options.
     """
 
 
@@ -144,9 +146,7 @@ main.add_command(compare)
 @click.argument("options", nargs=-1)
 def ampl(stub: str, options: tuple[str, ...]) -> None:
     """What `largeopt STUB -AMPL` runs."""
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: click.echo(message)
-        solve_stub(stub, options)
+    run_command((stub, *options))
 
 
 @main.command()

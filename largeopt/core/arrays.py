@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from largeopt.core.tuning import TUNING
 from largeopt.linalg.sparse import Matrix
-from largeopt.runtime.errors import ProblemError
+from largeopt.runtime.errors import NotNumbers, ProblemError
 from largeopt.runtime.jit import Floats, Mask
 
 # Public signatures use NumPy's `ArrayLike` and these two. The functions below take any `object`,
@@ -39,7 +39,7 @@ def real_array(name: str, value: object) -> Floats:
             raise TypeError(f"it holds {'None' if value is None else array.dtype}")
         return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise ProblemError(f"{name} must be an array of real numbers: {error}") from None
+        raise NotNumbers(f"{name} must be an array of real numbers: {error}") from None
 
 
 def _refuse_entries(name: str, array: Floats, bad: Mask) -> None:

@@ -16,7 +16,7 @@ from largeopt.transforms.base import Transform
 
 @dataclass(frozen=True)
 class _IterationWithPoint(Iteration):
-    """What a callback gets. The transforms are undone only if it asks for `x`."""
+    """What a callback gets. The transforms are undone only if it asks for a vector."""
 
     _point: Callable[[], Point] = field(repr=False, compare=False)
 
@@ -24,6 +24,16 @@ class _IterationWithPoint(Iteration):
     def x(self) -> Floats:
         """The variables of the user's problem at this iteration."""
         return self._point().x.copy()
+
+    @property
+    def y(self) -> Floats:
+        """The duals of its rows."""
+        return self._point().y.copy()
+
+    @property
+    def z(self) -> Floats:
+        """The duals of its bounds."""
+        return self._point().z.copy()
 
 
 class History:

@@ -1,1 +1,1 @@
-"""largeopt in the place of other solvers. `cvxpy`, `cyipopt` and `pyomo` are public."""
+"""largeopt in the place of other solvers. The modules without an underscore are public."""

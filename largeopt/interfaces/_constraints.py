@@ -37,15 +37,19 @@ class ConstraintBlock:
     is_linear: bool
 
 
-def constraint_blocks(
-    constraints: "Constraint | Iterable[Constraint] | None", x: Floats
-) -> list[ConstraintBlock]:
-    """Convert one constraint or several. Each is evaluated at `x` to count its rows."""
+def as_list(constraints: "Constraint | Iterable[Constraint] | None") -> list[Any]:
+    """SciPy takes one constraint, several, or None."""
     if constraints is None:
         return []
     is_single = isinstance(constraints, Mapping) or hasattr(constraints, "lb")
-    listed: Iterable[Any] = [constraints] if is_single else constraints
-    return [_block(f"constraints[{k}]", constraint, x) for k, constraint in enumerate(listed)]
+    return [constraints] if is_single else list(constraints)
+
+
+def constraint_blocks(
+    constraints: "Constraint | Iterable[Constraint] | None", x: Floats
+) -> list[ConstraintBlock]:
+    """Convert the constraints. Each is evaluated at `x` to count its rows."""
+    return [_block(f"constraints[{k}]", each, x) for k, each in enumerate(as_list(constraints))]
 
 
 def _block(name: str, given: Constraint, x: Floats) -> ConstraintBlock:
@@ -58,6 +62,7 @@ def _block(name: str, given: Constraint, x: Floats) -> ConstraintBlock:
             raise ProblemError(f"{name} needs a 'type' of 'eq' or 'ineq', and a function as 'fun'")
         values = with_arguments(given["fun"], given.get("args", ()))
         jacobian = with_arguments(given.get("jac"), given.get("args", ()))
+        hessian = with_arguments(given.get("hess"), given.get("args", ()))  # cyipopt has this.
         sides = (0.0, 0.0 if kind == "eq" else np.inf)
     elif hasattr(given, "A"):
         A = arrays.finite_matrix(f"{name}.A", given.A).to_scipy()

@@ -7,10 +7,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from largeopt.core import arrays
+from largeopt.core.problem import Problem, initial_x
 from largeopt.core.result import Iteration
 from largeopt.interfaces._iterates import iterate_of
+from largeopt.interfaces._tuning import TUNING
+from largeopt.linalg.vectors import norm_max
 from largeopt.runtime.errors import ProblemError
 from largeopt.runtime.jit import Floats
+
+# Ipopt ends with these codes for a bad structure of each matrix, and for bad values of either.
+BAD_STRUCTURE_CODES = {"jacobian": -100, "hessian": -12}
+BAD_VALUES_CODE = -13
+
+
+class BadDerivative(ProblemError):
+    """A fault that cyipopt reports as a `status`, and not as an exception."""
+
+    def __init__(self, message: str, status: int = BAD_VALUES_CODE) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class CyipoptCallbacks:
@@ -19,6 +34,9 @@ class CyipoptCallbacks:
     def __init__(self, owner: object, n: int, m: int) -> None:
         self._owner = owner
         self.shape = (m, n)
+        self._has_upper_hessian = False
+        # This is the iteration that `intermediate` is being called for.
+        self.current: Iteration | None = None
         required = ["objective", "gradient"]
         if m > 0:
             required += ["constraints", "jacobian"]
@@ -63,20 +81,47 @@ class CyipoptCallbacks:
         rows_fit = ((rows >= 0) & (rows < shape[0])).all()
         columns_fit = ((columns >= 0) & (columns < shape[1])).all()
         if rows.size != columns.size or not (rows_fit and columns_fit):
-            raise ProblemError(f"{name}structure must give rows and columns within {shape}")
+            cause = f"{name}structure must give rows and columns within {shape}"
+            raise BadDerivative(cause, BAD_STRUCTURE_CODES[name])
         if name == "hessian":  # An entry of either triangle goes to the lower one.
+            self._has_upper_hessian = bool((rows < columns).any())
             rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
         call = self._guarded(name, rows.size)
 
         def matrix(*arguments: object) -> Any:
             values = arrays.real_array(f"the result of {name}", call(*arguments)).ravel()
             if values.size != rows.size:
-                raise ProblemError(
+                raise BadDerivative(
                     f"{name} returned {values.size} entries, but its structure has {rows.size}"
                 )
             return sp.coo_array((values, (rows, columns)), shape)
 
         return matrix
+
+    def check_upper_hessian(self, problem: Problem) -> None:
+        """Ipopt refuses entries above the diagonal. Here they are taken, if their values are right.
+
+        They are easily put in the order of the other triangle, so one product is checked.
+        """
+        if not self._has_upper_hessian:
+            return
+        functions, x = problem.functions, initial_x(problem)
+        random = np.random.default_rng(0)
+        weights = random.uniform(0.5, 1.0, self.shape[0])
+        step = TUNING.hessian_check_step * (1 + abs(x)) * random.uniform(0.5, 1.0, x.size)
+        step = np.where(x + step <= problem.upper, step, -step)
+        step[x + step < problem.lower] = 0.0
+
+        def gradient(at: Floats) -> Floats:
+            of_objective, jacobian = functions.derivatives(at)
+            return of_objective + jacobian.transpose_times(weights)
+
+        with np.errstate(all="ignore"):
+            change = gradient(x + step) - gradient(x)
+            predicted = functions.hessian(x + step / 2, weights, 1.0).symmetric_times(step)
+            if norm_max(predicted - change) > TUNING.hessian_check_tol * norm_max(change):
+                cause = "hessianstructure gives the upper triangle, and hessian does not fit that"
+                raise BadDerivative(cause, BAD_STRUCTURE_CODES["hessian"])
 
     def iteration_callback(self) -> Callable[[Iteration], bool] | None:
         """Turn the user's `intermediate`, where False stops, into a callback, where True does."""
@@ -88,7 +133,7 @@ class CyipoptCallbacks:
             nonlocal previous
             current = iterate_of(entry)
             step_norm = np.abs(current - (current if previous is None else previous)).max()
-            previous = current
+            previous, self.current = current, entry
             # The comments give cyipopt's names of the arguments.
             proceed = intermediate(
                 int(entry.phase == "restoration"),  # alg_mod

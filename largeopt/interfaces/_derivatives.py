@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,9 @@ class Objective:
     kept, so that asking for both at one point costs one call.
     """
 
-    def __init__(self, fun: Function, jac: object, hess: object, args: tuple[object, ...]) -> None:
+    def __init__(
+        self, fun: Function, jac: object, hess: object, hessp: object, args: tuple[object, ...]
+    ) -> None:
         self.calls: Counter[str] = Counter()
         # A `fun` that is not callable is passed on as it is, for `NonlinearProgram` to refuse.
         self._fun = self._counted("nfev", with_arguments(fun, args)) or fun
@@ -34,6 +37,8 @@ class Objective:
         self._latest: tuple[Floats, Sequence[Any]] | None = None
         self.value = (lambda x: self._value_and_gradient(x)[0]) if jac is True else self._fun
         self.hessian = self._counted("nhev", with_arguments(hess, args))
+        if not self.hessian and (product := self._counted("nhev", with_arguments(hessp, args))):
+            self.hessian = partial(_operator, product)
 
     def gradient(self, x: Floats) -> Floats:
         self.calls["njev"] += 1
@@ -43,9 +48,9 @@ class Objective:
         if function is None:
             return None
 
-        def counting(x: Floats) -> object:
+        def counting(*arguments: Floats) -> object:
             self.calls[counter] += 1
-            return function(x)
+            return function(*arguments)
 
         return counting
 
@@ -84,6 +89,13 @@ def lagrangian_hessian(
         if any(hasattr(matrix, "matvec") for matrix in terms(start, ones)):
             return None
     return hessian
+
+
+def _operator(product: Function, x: Floats) -> "LinearOperator":
+    """The Hessian at x, from the user's `product(x, vector)`."""
+    from scipy.sparse.linalg import LinearOperator
+
+    return LinearOperator((x.size, x.size), lambda vector: product(x.copy(), vector), dtype=float)
 
 
 def _formed(operator: "LinearOperator") -> Floats:

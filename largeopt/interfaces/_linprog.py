@@ -1,6 +1,7 @@
 """`linprog`, with the arguments and the result of `scipy.optimize.linprog`."""
 
 from collections.abc import Callable, Mapping, Sized
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from largeopt.core import arrays
 from largeopt.core.problem import LinearProgram
 from largeopt.core.result import Iteration, Status
 from largeopt.interfaces._iterates import iterate_of
-from largeopt.interfaces._options import translate_options
+from largeopt.interfaces._options import require_relaxation, translate_options, warn
 from largeopt.interfaces._scipy import (
     BoundsLike,
     MatrixLike,
     method_option,
     optimize_result,
+    scipy_warning,
     status_fields,
     variable_bounds,
 )
@@ -78,7 +80,7 @@ def linprog(
     options : dict, optional
         SciPy's `maxiter`, `disp`, `presolve` and `time_limit` (in seconds), and the options of
         `solve`. The smallest of the three tolerances of HiGHS sets `tol`, which is otherwise 1e-8.
-        An unknown option gives a warning.
+        An unknown option, or a negative value of one of SciPy's, gives an `OptimizeWarning`.
     x0 : array_like, optional
         It is accepted, but not used.
     integrality : array_like, optional
@@ -98,7 +100,7 @@ def linprog(
     ------
     LargeoptError
         If the shapes do not fit, a coefficient is not finite, the method is unknown or a variable
-        is integer.
+        is integer. For data that are not numbers it is a `TypeError` too.
 
     Examples
     --------
@@ -107,18 +109,15 @@ def linprog(
     >>> print(result.status, result.x.round(4), result.ineqlin.marginals[0].round(4))
     0 [3. 1.] -2.0
     """
-    given: dict[str, Any] = dict(options or {})
+    given: dict[str, Any] = _without_negative_values(options or {})
     if tolerances := [given.pop(name) for name in HIGHS_TOLERANCES if name in given]:
         given.setdefault("tol", min(filter(None, tolerances), default=None))
     keywords: dict[str, Any] = {"crossover": True}
     if not given.pop("presolve", True):
         keywords["method"] = PredictorCorrector(presolve=False)
-    keywords |= method_option(method, SCIPY_METHODS) | translate_options(given)
-    if integrality is not None and np.any(integrality) and not keywords.get("relax_integers"):
-        raise ProblemError(
-            "integrality marks integer variables, and largeopt solves continuous problems only. "
-            "To solve the relaxation, pass options={'relax_integers': True}"
-        )
+    keywords |= method_option(method, SCIPY_METHODS) | translate_options(given, scipy_warning())
+    if integrality is not None and np.any(integrality):
+        require_relaxation(keywords, "options={'relax_integers': True}, or no integrality")
 
     costs = arrays.flattened("c", arrays.finite_array("c", c))
     inequalities, inequality_rhs = _checked_rows("ub", A_ub, b_ub, costs.size)
@@ -164,6 +163,15 @@ def linprog(
         fields[name] = optimize_result(residual=residual, marginals=marginals)
     fields["crossover_nit"] = result.crossover_iterations
     return optimize_result(**fields, **status_fields(result))
+
+
+def _without_negative_values(options: Mapping[str, object]) -> dict[str, Any]:
+    """SciPy warns of a negative value of one of its options, and goes on with the default."""
+    kept = dict(options)
+    for name in ("maxiter", "disp", "presolve", "time_limit", *HIGHS_TOLERANCES):
+        if isinstance(value := kept.get(name), Real) and value < 0:
+            warn(f"ignoring {name}={kept.pop(name)!r}, since it is negative", scipy_warning())
+    return kept
 
 
 def _checked_rows(

@@ -26,6 +26,7 @@ from largeopt.interfaces._scipy import (
     BoundsLike,
     method_option,
     optimize_result,
+    scipy_warning,
     status_fields,
     variable_bounds,
 )
@@ -82,7 +83,7 @@ def minimize(
     x0 : array_like
         The starting point, with one entry for each variable.
     args : tuple, default ()
-        Further arguments of `fun`, `jac` and `hess`.
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
     method : str or Method, optional
         One of largeopt's methods, by name or from `largeopt.methods`. None, or the name of one of
         SciPy's, leaves the choice to largeopt.
@@ -94,7 +95,8 @@ def minimize(
         `LinearOperator`. It is used only if each nonlinear constraint has one too. Otherwise BFGS
         approximates the Hessian of the Lagrangian.
     hessp : callable, optional
-        It is accepted, but not used.
+        The product of that Hessian with a vector, `hessp(x, p, *args)`. Without `hess` it stands
+        for a `LinearOperator`, under the same conditions.
     bounds : Bounds or sequence of pairs, optional
         A pair `(lower, upper)` for each variable, or one for all. None in a pair is no bound.
     constraints : dict, LinearConstraint, NonlinearConstraint or a list of them, default ()
@@ -139,12 +141,38 @@ def minimize(
     given = {"tol": tol, **(options or {}), **more_options}
     if (ftol := given.pop("ftol", None)) is not None and given["tol"] is None:
         given["tol"] = ftol
-    keywords = method_option(method, SCIPY_METHODS) | translate_options(given)
+    keywords = method_option(method, SCIPY_METHODS) | translate_options(given, scipy_warning())
 
+    problem, objective, blocks = stated(fun, x0, args, jac, hess, hessp, bounds, constraints)
+
+    takes_state = str(method).lower() == "trust-constr"
+    adapted = adapt_callback(callback, takes_state) if callback else None
+    result = solve(problem, **keywords, callback=adapted)
+    stalled = result.status in (Status.ACCEPTABLE, Status.NUMERICAL_ERROR)
+    if stalled and keywords.get("tol", Options.tol) < Options.tol:
+        # SciPy's tolerances bound the change in an iteration, so users often set them lower than
+        # any residual can go. Such a solve is continued with the default tolerance.
+        keywords["tol"] = Options.tol
+        continued = solve(problem, **keywords, warm_start=result)
+        result = replace(continued, iterations=result.iterations + continued.iterations)
+    return _scipy_result(problem, result, objective, blocks, has_bounds=bounds is not None)
+
+
+def stated(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: object,
+    jac: object,
+    hess: object,
+    hessp: object,
+    bounds: "BoundsLike | None",
+    constraints: "Constraint | Iterable[Constraint] | None",
+) -> tuple[NonlinearProgram, Objective, list[ConstraintBlock]]:
+    """The problem that the arguments of `minimize` state, with its objective and constraints."""
     x0 = arrays.flattened("x0", arrays.finite_array("x0", x0))
     lower, upper = variable_bounds((None, None) if bounds is None else bounds, x0.size)
     start = np.nan_to_num(x0.clip(lower, upper))
-    objective = Objective(fun, jac, hess, args if isinstance(args, tuple) else (args,))
+    objective = Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     blocks = constraint_blocks(constraints, start)
     problem = NonlinearProgram(
         objective.value,
@@ -155,18 +183,7 @@ def minimize(
         upper=upper,
         **constraint_keywords(blocks),
     )
-
-    takes_state = str(method).lower() == "trust-constr"
-    adapted = _adapt_callback(callback, takes_state) if callback else None
-    result = solve(problem, **keywords, callback=adapted)
-    stalled = result.status in (Status.ACCEPTABLE, Status.NUMERICAL_ERROR)
-    if stalled and keywords.get("tol", Options.tol) < Options.tol:
-        # SciPy's tolerances bound the change in an iteration, so users often set them lower than
-        # any residual can go. Such a solve is continued with the default tolerance.
-        keywords["tol"] = Options.tol
-        continued = solve(problem, **keywords, warm_start=result)
-        result = replace(continued, iterations=result.iterations + continued.iterations)
-    return _scipy_result(problem, result, objective, blocks, has_bounds=bounds is not None)
+    return problem, objective, blocks
 
 
 def _scipy_result(
@@ -226,7 +243,7 @@ def _slsqp_multipliers(blocks: Sequence[ConstraintBlock], duals: list[Floats]) -
     return np.concatenate(equalities + inequalities + mixed_inequalities)
 
 
-def _adapt_callback(callback: Callable[..., object], takes_state: bool) -> Callable[..., bool]:
+def adapt_callback(callback: Callable[..., object], takes_state: bool) -> Callable[..., bool]:
     """Turn a callback in any of SciPy's three forms into one for `solve`, where True stops."""
     try:
         parameters = list(inspect.signature(callback).parameters)

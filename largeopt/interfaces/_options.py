@@ -7,13 +7,14 @@ import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
 from typing import Any
 
 from largeopt.backends.registry import BUILT_IN
 from largeopt.core.options import Options
 from largeopt.interfaces._tuning import TUNING
 from largeopt.methods import InteriorPoint
-from largeopt.runtime.errors import OptionError, unknown
+from largeopt.runtime.errors import OptionError, ProblemError
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,12 @@ INTERIOR_POINT_SETTINGS = {
 # Ipopt prints a summary from this `print_level` on.
 MIN_VERBOSE_PRINT_LEVEL = 3
 BOOLEANS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-# These ask for what holds anyway: no banner is printed, and a .sol file is always written.
+# These ask for what holds anyway: no banner is printed, and a solution is always returned.
 REDUNDANT_OPTIONS = ("sb", "wantsol")
+KNOWN_OPTIONS = (*OPTION_TYPES, *SYNONYMS, *INTERIOR_POINT_SETTINGS, "print_level", "linear_solver")
+# These options of Ipopt's look like misspellings of the known ones. So do those that begin with
+# "resto.", which are for its restoration phase.
+LOOK_ALIKES = ("file_print_level", "hessian_approximation_space", "nu_init")
 
 
 def text(value: Any) -> Any:
@@ -78,13 +83,29 @@ def parse_option(name: str, value: Any, kind: type | None) -> Any:
     return int(number) if number.is_integer() else number
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, when called from a function that an interface calls directly."""
-    warnings.warn(f"largeopt: {message}", stacklevel=4)
+    warnings.warn(f"largeopt: {message}", category, stacklevel=4)
 
 
-def translate_options(given: Mapping[Any, object]) -> dict[str, Any]:
-    """Return the keywords of `solve` that stand for the `given` options of another solver."""
+def require_relaxation(
+    keywords: Mapping[str, object], remedy: str, error: type[Exception] = ProblemError
+) -> None:
+    """Refuse a problem with integer variables, unless the keywords of `solve` relax them."""
+    if not keywords.get("relax_integers"):
+        raise error(
+            "the problem has integer variables, and largeopt solves continuous problems only. "
+            f"To solve the relaxation, pass {remedy}"
+        )
+
+
+def translate_options(
+    given: Mapping[Any, object], category: type[Warning] = UserWarning
+) -> dict[str, Any]:
+    """Return the keywords of `solve` that stand for the `given` options of another solver.
+
+    An option that is ignored gives a warning of this `category`.
+    """
     options: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     for name, value in ((text(name), text(value)) for name, value in given.items()):
@@ -101,11 +122,9 @@ def translate_options(given: Mapping[Any, object]) -> dict[str, Any]:
             options["backend"] = value.removesuffix("mkl")  # Ipopt says "pardisomkl".
         elif name == "linear_solver":
             offered = ", ".join(filter(_is_offered, BUILT_IN))
-            warn(f"there is no linear_solver {value!r} here, so one of {offered} is used")
+            warn(f"there is no linear_solver {value!r} here, so one of {offered} is used", category)
         else:
-            message = unknown("option", name, [*OPTION_TYPES, *SYNONYMS, *INTERIOR_POINT_SETTINGS])
-            without_choices = message.split(" The ")[0]
-            warn(f"ignoring the {without_choices}")
+            warn(_ignoring(name), category)
 
     if isinstance(tol := options.get("tol"), int | float) and tol >= 0:
         options["tol"] = min(max(tol, TUNING.min_tol), TUNING.max_tol)
@@ -116,8 +135,16 @@ def translate_options(given: Mapping[Any, object]) -> dict[str, Any]:
         if options.get("method", "auto") in ("auto", method.name):
             options["method"] = method
         else:
-            warn(f"ignoring the settings of {method.name}, since another method is named")
+            warn(f"ignoring the settings of {method.name}, since another method is named", category)
     return options
+
+
+def _ignoring(name: object) -> str:
+    """Most such names are real options of another solver, so only a near miss gets a suggestion."""
+    nearest = get_close_matches(str(name).lower(), KNOWN_OPTIONS, 1, TUNING.misspelling_similarity)
+    if nearest and name not in LOOK_ALIKES and not str(name).startswith("resto."):
+        return f"ignoring the unknown option {name!r}. Did you mean {nearest[0]!r}?"
+    return f"ignoring the option {name!r}, which has no counterpart here"
 
 
 def _is_offered(backend: str) -> bool:

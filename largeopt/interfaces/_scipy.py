@@ -39,6 +39,13 @@ def optimize_result(**fields: object) -> "OptimizeResult":
     return OptimizeResult(fields)
 
 
+def scipy_warning() -> type[Warning]:
+    """The category of SciPy's warnings about options, which is a kind of `UserWarning`."""
+    from scipy.optimize import OptimizeWarning
+
+    return OptimizeWarning
+
+
 def status_fields(result: Result) -> dict[str, Any]:
     """Return the fields of an `OptimizeResult` that say how the solve ended."""
     return {

@@ -12,7 +12,16 @@ class InterfaceTuning:
     min_tol: float = 1e-16
     max_tol: float = 0.5
 
-    # A Hessian given as a linear operator is formed as a dense matrix, with one product for each
+    # An unknown option is taken for a misspelling if it is this similar to a known one, as difflib
+    # measures it. One wrong letter in five passes, and all but a few of Ipopt's options do not.
+    misspelling_similarity: float = 0.8
+
+    # A Hessian's upper triangle is checked along one direction, by differences of gradients with
+    # this relative step. It is refused if its relative error there is above the tolerance.
+    hessian_check_step: float = 1e-5
+    hessian_check_tol: float = 1e-2
+
+    # A Hessian given by its products is formed as a dense matrix, with one product for each
     # variable. With more variables than this, a quasi-Newton approximation is used instead.
     max_operator_variables: int = 1000
 

@@ -1,15 +1,17 @@
-"""A solver for CVXPY's LPs and QPs:  `problem.solve(solver=LARGEOPT())`."""
+"""A solver for CVXPY's LPs, QPs and NLPs:  `problem.solve(solver=LARGEOPT())`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from largeopt.core.problem import QuadraticProgram
-from largeopt.core.result import Result, Status
+from largeopt.core.result import Result
 from largeopt.interfaces._options import translate_options
 from largeopt.runtime.errors import missing_package
+from largeopt.runtime.jit import Floats
 from largeopt.solver import Solver
 
 try:
@@ -17,24 +19,19 @@ try:
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers import utilities
     from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+
+    from largeopt.interfaces._cvxpy_results import CITATION, NAME, details_of, status_of
 except ImportError:
     raise missing_package(__name__, "CVXPY", "cvxpy") from None
 
 __all__ = ["LARGEOPT"]
 
-_STATUSES = {
-    Status.OPTIMAL: settings.OPTIMAL,
-    Status.ACCEPTABLE: settings.OPTIMAL_INACCURATE,
-    Status.INFEASIBLE: settings.INFEASIBLE,
-    Status.UNBOUNDED: settings.UNBOUNDED,
-    Status.ITERATION_LIMIT: settings.USER_LIMIT,
-    Status.TIME_LIMIT: settings.USER_LIMIT,
-    Status.INTERRUPTED: settings.USER_LIMIT,
-}
-
 
 class LARGEOPT(QpSolver):
     """The solver to give CVXPY for an LP or a QP: `problem.solve(solver=LARGEOPT())`.
+
+    With `nlp=True` it takes a nonlinear problem too, and finds a local solution. After an
+    infeasible LP or QP, the constraints' dual values are a certificate of that.
 
     Further keywords of `problem.solve` are options of `largeopt.solve`, such as `tol` (by default
     1e-8), `max_iter` and `time_limit` (in seconds). An unknown one gives a warning. A problem that
@@ -65,11 +62,14 @@ class LARGEOPT(QpSolver):
         super().__init__(problem)
 
     def __eq__(self, other: object) -> bool:
-        """Call all instances equal, since CVXPY reuses a compilation only for an equal solver."""
-        return type(other) is type(self)
+        """Call all instances equal, since CVXPY reuses a compilation only for an equal solver.
+
+        They equal their name too, because CVXPY looks up a nonlinear solver in a table of names.
+        """
+        return type(other) is type(self) or (isinstance(other, str) and other == NAME)
 
     def __hash__(self) -> int:
-        return hash(type(self))
+        return hash(NAME)
 
     def name(self) -> str:
         """Name the solver for CVXPY.
@@ -79,7 +79,7 @@ class LARGEOPT(QpSolver):
         str
             `"LARGEOPT"`.
         """
-        return "LARGEOPT"
+        return NAME
 
     def import_solver(self) -> None:
         """Do nothing, since the solver is imported already."""
@@ -97,7 +97,7 @@ class LARGEOPT(QpSolver):
         str
             A BibTeX entry.
         """
-        return "@misc{largeopt, title = {largeopt}}"
+        return CITATION
 
     def solve_via_data(
         self,
@@ -162,18 +162,27 @@ class LARGEOPT(QpSolver):
         Returns
         -------
         cvxpy.reductions.solution.Solution
-            The status, with the values and duals if that status has any.
+            The status, with the values and duals or the certificate, if that status has any.
         """
-        status = _STATUSES.get(solution.status, settings.SOLVER_ERROR)
-        details = {
-            settings.SOLVE_TIME: solution.timings["total"],
-            settings.NUM_ITERS: solution.iterations,
-            settings.EXTRA_STATS: solution,
-        }
-        if status not in settings.SOLUTION_PRESENT:
-            return failure_solution(status, details)
+        status = status_of(solution)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        # CVXPY's multipliers have the opposite sign.
-        duals = utilities.get_dual_values(-solution.y, utilities.extract_dual_value, constraints)
+
+        def duals(y: Floats) -> dict[int, Any]:  # CVXPY's multipliers have the opposite sign.
+            return utilities.get_dual_values(-y, utilities.extract_dual_value, constraints)
+
+        if status not in settings.SOLUTION_PRESENT:
+            failure = failure_solution(status, details_of(solution))
+            if status == settings.INFEASIBLE and solution.certificate is not None:
+                failure.dual_vars = duals(solution.certificate)
+            return failure
         objective = solution.objective + inverse_data[settings.OFFSET]
-        return Solution(status, objective, {inverse_data[self.VAR_ID]: solution.x}, duals, details)
+        values = {inverse_data[self.VAR_ID]: solution.x}
+        return Solution(status, objective, values, duals(solution.y), details_of(solution))
+
+
+with suppress(ImportError):  # Nonlinear problems came with CVXPY 1.9.
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_NLP
+
+    from largeopt.interfaces._cvxpy_nonlinear import NonlinearSolver
+
+    SOLVER_MAP_NLP[NAME] = NonlinearSolver()

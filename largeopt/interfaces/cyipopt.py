@@ -1,4 +1,4 @@
-"""`Problem`, in the place of cyipopt's:  `import largeopt.interfaces.cyipopt as cyipopt`."""
+"""This module stands in for cyipopt:  `import largeopt.interfaces.cyipopt as cyipopt`."""
 
 from typing import Any
 
@@ -7,30 +7,25 @@ from numpy.typing import ArrayLike
 
 from largeopt.core import arrays
 from largeopt.core.callbacks import NonlinearProgram
+from largeopt.core.problem import Problem as Program
 from largeopt.core.problem import altered
-from largeopt.core.result import Status
+from largeopt.core.result import Point
+from largeopt.interfaces import _cyipopt_reports as reports
 from largeopt.interfaces import _ipopt
-from largeopt.interfaces._cyipopt_callbacks import CyipoptCallbacks
-from largeopt.interfaces._options import text, translate_options
+from largeopt.interfaces._cyipopt_callbacks import BadDerivative, CyipoptCallbacks
+from largeopt.interfaces._cyipopt_minimize import minimize_ipopt
+from largeopt.interfaces._iterates import primal_dual_point
+from largeopt.interfaces._options import text, translate_options, warn
 from largeopt.runtime.jit import Floats
 from largeopt.solving import solve
 
-__all__ = ["CyIpoptEvaluationError", "Problem"]
+__all__ = ["IPOPT_VERSION", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
+
+# Scripts ask for this to learn which calls exist. It is the version whose interface is followed.
+IPOPT_VERSION = (3, 14, 16)
 
 # Ipopt takes a bound of this size or more as absent.
 _INFINITE_BOUND = 1e19
-# These are the values of Ipopt's ApplicationReturnStatus.
-_RETURN_CODES = {
-    Status.OPTIMAL: 0,
-    Status.ACCEPTABLE: 1,
-    Status.INFEASIBLE: 2,
-    Status.UNBOUNDED: 4,
-    Status.INTERRUPTED: 5,
-    Status.ITERATION_LIMIT: -1,
-    Status.NUMERICAL_ERROR: -3,
-    Status.TIME_LIMIT: -4,
-    Status.EVALUATION_ERROR: -13,
-}
 
 
 class CyIpoptEvaluationError(ArithmeticError):
@@ -69,8 +64,6 @@ class Problem:
       of `hessianstructure()`, or else the dense lower one by rows. Without it BFGS is used.
     - `intermediate(...)`, if present, gets cyipopt's eleven arguments on each iteration, and stops
       the solve by returning False. `mu` is the largest complementarity product, `ls_trials` is 0.
-
-    There is no `get_current_iterate` or `get_current_violations`.
 
     Parameters
     ----------
@@ -121,6 +114,7 @@ class Problem:
         )
         self.__options: dict[str, Any] = {}
         self.__scaling_factors: Floats | None = None
+        self.__running: Program | None = None
         self.__bounds: dict[str, Any] = {
             "lower": _checked_bounds("lb", lb, -np.inf, n, "variables"),
             "upper": _checked_bounds("ub", ub, np.inf, n, "variables"),
@@ -171,6 +165,57 @@ class Problem:
             obj_scaling,
         ]
 
+    def get_current_iterate(self, scaled: bool = False) -> dict[str, Floats] | None:
+        """Give the latest iterate. Call this in `intermediate`.
+
+        Parameters
+        ----------
+        scaled : bool, default False
+            It has no effect: the vectors are always in the problem's own units.
+
+        Returns
+        -------
+        dict or None
+            It has `x`, `g`, `mult_g`, `mult_x_L` and `mult_x_U`, as `solve` returns them. It is
+            None before `intermediate` has been called.
+
+        Raises
+        ------
+        RuntimeError
+            If no solve is running.
+        """
+        problem, point = self.__current("get_current_iterate")
+        return None if point is None else reports.iterate_report(problem, point)
+
+    def get_current_violations(self, scaled: bool = False) -> dict[str, Floats] | None:
+        """Give the errors of the latest iterate. Call this in `intermediate`.
+
+        Parameters
+        ----------
+        scaled : bool, default False
+            It has no effect: the vectors are always in the problem's own units.
+
+        Returns
+        -------
+        dict or None
+            It has the violations `x_L_violation`, `x_U_violation` and `g_violation`, the products
+            of duals and distances `compl_x_L`, `compl_x_U` and `compl_g`, and the Lagrangian's
+            gradient `grad_lag_x`. It is None before `intermediate` has been called.
+
+        Raises
+        ------
+        RuntimeError
+            If no solve is running.
+        """
+        problem, point = self.__current("get_current_violations")
+        return None if point is None else reports.violation_report(problem, point)
+
+    def __current(self, caller: str) -> tuple[Program, Point | None]:
+        if self.__running is None:
+            raise RuntimeError(f"{caller} can only be called during a call to solve")
+        entry = self.__callbacks.current
+        return self.__running, None if entry is None else primal_dual_point(entry)
+
     def close(self) -> None:
         """Do nothing, since there is no memory to free."""
 
@@ -197,42 +242,37 @@ class Problem:
             It has `x`, the constraints' values `g`, `obj_val`, the multipliers `mult_g`, `mult_x_L`
             and `mult_x_U` with Ipopt's signs, `status_msg` as bytes, and `status`: 0 optimal,
             1 acceptable, 2 infeasible, 4 unbounded, 5 interrupted, -1 iteration limit, -3 numerical
-            error, -4 time limit or -13 evaluation error.
+            error, -4 time limit or -13 evaluation error. As in cyipopt, a bad `jacobianstructure`
+            gives -100, a bad `hessianstructure` -12, and a wrong number of entries -13. Then a
+            warning names the cause.
 
         Raises
         ------
         LargeoptError
-            If an option has a bad value, or an argument or a callback's result has the wrong size.
+            If an option has a bad value, or an argument or a vector has the wrong size.
         """
-        options = dict(self.__options)
-        callbacks = self.__callbacks
-        m, n = callbacks.shape
+        m, n = self.__callbacks.shape
         x0 = arrays.spread("x", arrays.finite_array("x", np.ravel(x)), n, "variables")
-        program = NonlinearProgram(x0=x0, **callbacks.as_keywords(), **self.__bounds)
-        problem = _ipopt.scaled(options, altered(program, scaling_factors=self.__scaling_factors))
-
-        # Ipopt's Lagrangian is f + lagrange'g - zl'x + zu'x, and largeopt's is f - y'g - z'x.
-        y = -_checked_vector("lagrange", lagrange, m)
+        y = -_checked_vector("lagrange", lagrange, m)  # Ipopt's has the opposite sign.
         z = _checked_vector("zl", zl, n) - _checked_vector("zu", zu, n)
         has_bound_duals = np.size(zl) + np.size(zu) > 0
-        start = _ipopt.warm_start(options, problem, y, z if has_bound_duals else None)
-        result = solve(
-            problem,
-            **translate_options(options),
-            warm_start=start,
-            callback=callbacks.iteration_callback(),
-        )
-        at_lower, at_upper = _ipopt.split_bound_duals(problem, result.z)
-        return result.x, {
-            "x": result.x,
-            "g": program.functions.rows(result.x),
-            "obj_val": result.objective,
-            "mult_g": -result.y,
-            "mult_x_L": at_lower,
-            "mult_x_U": -at_upper,
-            "status": _RETURN_CODES[result.status],
-            "status_msg": f"{result.status}: {result.message}".encode(),
-        }
+        options, callbacks = dict(self.__options), self.__callbacks
+        try:
+            program = NonlinearProgram(x0=x0, **callbacks.as_keywords(), **self.__bounds)
+            callbacks.check_upper_hessian(program)
+            scaled = altered(program, scaling_factors=self.__scaling_factors)
+            self.__running = problem = _ipopt.scaled(options, scaled)
+            start = _ipopt.warm_start(options, problem, y, z if has_bound_duals else None)
+            callback = callbacks.iteration_callback()
+            result = solve(
+                problem, **translate_options(options), warm_start=start, callback=callback
+            )
+        except BadDerivative as fault:
+            warn(str(fault))
+            return x0, reports.refusal_report(x0, m, fault.status, str(fault))
+        finally:
+            self.__running = callbacks.current = None
+        return result.x, reports.solution_report(problem, result)
 
 
 def _checked_bounds(

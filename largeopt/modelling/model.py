@@ -26,6 +26,7 @@ from largeopt.modelling.expression import (
 from largeopt.modelling.graph import GraphBuilder
 from largeopt.modelling.named_arrays import NamedArrays
 from largeopt.modelling.operations import VARIABLE
+from largeopt.modelling.pandas_products import teach_pandas
 from largeopt.runtime.errors import ProblemError
 from largeopt.runtime.jit import Floats, Ints
 
@@ -193,6 +194,7 @@ class Model:
         LargeoptError
             If `shape` is not made of counts, or a bound or start holds NaN or does not broadcast.
         """
+        teach_pandas()
         shape = _checked_shape(shape)
         first = self._variables.size
         self._variables.add(

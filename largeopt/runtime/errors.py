@@ -26,6 +26,10 @@ class ProblemError(LargeoptError):
     """The data of a problem or model make no sense."""
 
 
+class NotNumbers(ProblemError, TypeError):
+    """Data are not real numbers. SciPy raises a `TypeError` for that."""
+
+
 class OptionError(LargeoptError):
     """An option is unknown, has a bad value, or does not suit the problem."""
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import largeopt
 from bench.nl_writer import as_nl
 from largeopt.cli import main
 from tests.support import HS71_X, HS71_Y, hs71, stated
@@ -118,5 +119,104 @@ def test_the_scaling_method_decides_whether_pyomos_factors_count(pyo, capfd, met
         model.scaling_factor[component] = factor
     solver = pyo.SolverFactory("asl:largeopt")
     solver.solve(model, options={"nlp_scaling_method": method}, tee=True)
-    first = next(line for line in capfd.readouterr().out.splitlines() if line.startswith("    0 "))
+    first = next(line for line in capfd.readouterr().out.splitlines() if line.startswith("   0 "))
     assert model.x.value == pytest.approx(1) and float(first.split()[2]) == violation
+
+
+def command(folder, *words):
+    (folder / "a.nl").write_text(as_nl(hs71()))
+    words = [word.replace("@", f"{folder}{os.sep}") for word in words]
+    return CliRunner().invoke(main, words), sorted(path.name for path in folder.glob("*.sol"))
+
+
+@pytest.mark.parametrize(
+    ("words", "files", "printed", "absent"),
+    [
+        (["-="], [], "max_iter", "status"),
+        (["-s", "@a", "threads=1"], ["a.sol"], "optimal", "dual value"),
+        (["@a.nl"], [], "optimal", "dual value"),
+        (["@a", "wantsol=3"], ["a.sol"], "x[3]", "dual value"),
+        (["-e", "@a", "wantsol", "12"], [], "dual value", "optimal"),
+        (["-o@b.sol", "@a.nl"], ["b.sol"], "optimal", "dual value"),
+        (["@a", "-AMPL", "version", "relax_integers", "max_iter", "1"], ["a.sol"], "limit", "ign"),
+        (["@a", "-AMPL", "novel", "crossover", "no", "tol=1e-4"], ["a.sol"], "'novel'", "'no'"),
+    ],
+)
+def test_the_flags_and_keywords_of_an_ampl_solver(tmp_path, words, files, printed, absent):
+    outcome, written = command(tmp_path, *words)
+    assert (outcome.exit_code, written) == (0, files)
+    assert printed in outcome.output and absent not in outcome.output
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["@a", "-AMPL", "tol"], "needs a value"),
+        (["@a", "-AMPL", "tol="], "name=value"),
+        (["@a", "wantsol=-1"], "wantsol"),
+        (["-o@a.nl", "@a"], "is a problem file"),
+        (["-s"], "STUB"),
+        (["@a", "option_file_name=@none.opt"], "none.opt"),
+    ],
+)
+def test_a_bad_command_line_is_refused(tmp_path, words, cause):
+    outcome, written = command(tmp_path, *words)
+    assert (outcome.exit_code, written) == (2, []) and cause in outcome.output
+
+
+def test_the_version_is_told_without_loading_the_package():
+    code = "import sys, _largeopt_command as c; c.run(); print('largeopt' in sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", code, "--version"], text=True)
+    assert printed.split() == ["largeopt", largeopt.__version__, "False"]
+
+
+def exponential(pyo):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, None)), pyo.Var()
+    model.above = pyo.Constraint(expr=model.y >= pyo.exp(model.x))
+    model.cost = pyo.Objective(expr=model.y - 2 * model.x)
+    return model
+
+
+@pytest.mark.parametrize("name", ["largeopt", "ipopt"])
+def test_pyomos_newer_interface_reads_the_log_and_the_solution(pyo, caplog, name):
+    factory = pytest.importorskip("pyomo.contrib.solver.common.factory").SolverFactory
+    import largeopt.interfaces.pyomo  # noqa: F401
+
+    solver = factory(name, **({"executable": "largeopt"} if name == "ipopt" else {}))
+    model = exponential(pyo)
+    # The first option travels in Ipopt's file of options.
+    options = {"backend": "superlu", "nlp_scaling_method": "gradient-based", "bound_push": 1e-8}
+    results = solver.solve(model, solver_options=options)
+    assert model.x.value == pytest.approx(np.log(2)) and "on superlu" in results.solver_log
+    assert results.solution_loader.get_duals()[model.above] == pytest.approx(-1)
+    log = results.extra_info.iteration_log
+    assert [entry["iter"] for entry in log] == [*range(results.extra_info.iteration_count + 1)]
+    assert log[-1]["objective"] == pytest.approx(results.incumbent_objective)
+    assert "Did you mean" not in results.solver_log and "Error parsing" not in caplog.text
+    if name == "largeopt":
+        assert solver.available() and solver.solve(model, threads=1) and not caplog.text
+
+
+def test_pyomos_complementarity(pyo):
+    from pyomo import mpec
+
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=1), pyo.Var(initialize=0.5)
+    model.either = mpec.Complementarity(expr=mpec.complements(model.x >= 0, model.y >= 0))
+    model.cost = pyo.Objective(expr=(model.x - 2) ** 2 + (model.y - 2) ** 2)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.TransformationFactory("mpec.nl").apply_to(model)
+    pyo.assert_optimal_termination(pyo.SolverFactory("asl:largeopt").solve(model))
+    assert sorted([model.x.value, model.y.value]) == pytest.approx([0, 2], abs=1e-6)
+
+
+def test_casadi_runs_the_command(tmp_path, monkeypatch):
+    casadi = pytest.importorskip("casadi")
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"])
+    monkeypatch.chdir(tmp_path)
+    x = casadi.SX.sym("x", 2)
+    problem = {"x": x, "f": (x[0] - 2) ** 2 + (x[1] - 1) ** 2, "g": x[0] + x[1]}
+    found = casadi.nlpsol("own", "ampl", problem, {"solver": "largeopt"})(x0=[0, 0], ubg=1)
+    assert found["x"].full().ravel() == pytest.approx([1, 0], abs=1e-6)
+    assert float(found["lam_g"]) == pytest.approx(2)

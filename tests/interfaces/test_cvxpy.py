@@ -56,3 +56,27 @@ def test_statuses():
     assert problem.status == "user_limit"
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(x[0]), [cp.norm(x) <= 1]).solve(solver=LARGEOPT())
+
+
+def test_the_duals_of_an_infeasible_problem_are_a_certificate():
+    A, b = np.array([[2.0, 1], [-1, 0], [0, -1]]), np.array([1.0, -1, -1])
+    x = cp.Variable(2)
+    tie, rows = x[0] == x[1], A[:2] @ x <= b[:2]
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [rows, tie])
+    problem.solve(solver=LARGEOPT())
+    y, w = rows.dual_value, tie.dual_value
+    assert problem.status == "infeasible" and (y >= 0).all() and b[:2] @ y < 0
+    np.testing.assert_allclose(A[:2].T @ y + w * np.array([1, -1]), 0, atol=1e-6 * y.max())
+
+
+@pytest.mark.skipif(not hasattr(cp, "nlp"), reason="this CVXPY has no nonlinear problems")
+@pytest.mark.parametrize("keywords", [{}, {"best_of": 2}, {"mu_strategy": "monotone"}])
+def test_a_nonlinear_problem(keywords):
+    x, radius = cp.Variable((2, 3), bounds=[0, 3]), cp.Parameter(value=1.0)
+    weights = np.arange(1.0, 7).reshape(2, 3)
+    gain = cp.sum(cp.multiply(weights, x)) + cp.nlp.sin(x[0, 0] - x[0, 0])
+    problem = cp.Problem(cp.Maximize(gain), [cp.sum_squares(x) == radius])
+    for radius.value in (1.0, 4.0):
+        problem.solve(solver=LARGEOPT(), nlp=True, **keywords)
+        expected = np.sqrt(radius.value) * weights / np.linalg.norm(weights)
+        assert problem.status == "optimal" and x.value == pytest.approx(expected, abs=1e-6)

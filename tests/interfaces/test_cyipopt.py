@@ -1,3 +1,4 @@
+import re
 import sys
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 import largeopt as lo
 from largeopt.interfaces import cyipopt
+from largeopt.interfaces._options import KNOWN_OPTIONS, translate_options
 from tests.support import HS71_OBJECTIVE, HS71_X, HS71_Y, optional
 
 BOUNDS = {"lb": [1.0] * 4, "ub": [5.0] * 4, "cl": [25.0, 40.0], "cu": [2e19, 40.0]}
@@ -119,3 +121,92 @@ def test_asking_for_mumps_where_it_is_missing_only_warns(monkeypatch):
     monkeypatch.delitem(sys.modules, "largeopt.backends.mumps", raising=False)
     with pytest.warns(UserWarning, match="no linear_solver 'mumps'"):
         assert solved(cyipopt, HS71(), linear_solver="mumps")["status"] == 0
+
+
+def test_ipopts_own_options_are_not_taken_for_misspellings(capfd):
+    real = optional("cyipopt").Problem(n=4, m=2, problem_obj=HS71(), **BOUNDS)
+    real.add_option("print_options_documentation", "yes")
+    if optional("cyipopt").IPOPT_VERSION >= (3, 14):
+        real.add_option("print_advanced_options", "yes")
+    real.solve(START)
+    names = re.findall(r"^([a-z]\w+) {2,}.*\(", capfd.readouterr().out, re.MULTILINE)
+    foreign = {*names, *(f"resto.{name}" for name in names)} - set(KNOWN_OPTIONS) - {"sb"}
+    with pytest.warns(UserWarning) as said:
+        translate_options(dict.fromkeys(foreign, 1))
+    assert len(said) == len(foreign) > 300
+    assert [each.message for each in said if "Did you mean" in str(each.message)] == []
+
+
+def test_the_current_iterate_and_its_violations():
+    seen = []
+
+    class Watched(cyipopt.Problem, HS71):
+        def intermediate(self, *progress):
+            seen.append((self.get_current_iterate(), self.get_current_violations()))
+
+    problem = Watched(n=4, m=2, **BOUNDS)
+    info = problem.solve(START)[1]
+    (first, first_errors), (last, last_errors) = seen[0], seen[-1]
+    assert first_errors["g_violation"] == pytest.approx([0, first["x"] @ first["x"] - 40])
+    assert first_errors["compl_x_L"] == pytest.approx(first["mult_x_L"] * (first["x"] - 1))
+    assert first_errors["compl_g"][0] == pytest.approx(-first["mult_g"][0] * (first["g"][0] - 25))
+    assert all(last[key] == pytest.approx(info[key], abs=1e-6) for key in last)
+    assert len(last_errors) == 7 and max(abs(each).max() for each in last_errors.values()) < 1e-6
+    with pytest.raises(RuntimeError, match="during a call to solve"):
+        problem.get_current_iterate()
+
+
+@pytest.mark.parametrize(
+    ("name", "answer", "status"),
+    [
+        ("jacobianstructure", ([0], [4]), -100),
+        ("hessianstructure", ([-1], [0]), -12),
+        ("hessianstructure", np.triu_indices(4), -12),  # The values are in the other order.
+        ("jacobian", np.ones(9), -13),
+        ("hessian", np.ones(11), -13),
+    ],
+)
+def test_a_bad_derivative_gives_cyipopts_status_and_a_warning(name, answer, status):
+    callbacks = HS71()
+    setattr(callbacks, name, lambda *arguments: answer)
+    with pytest.warns(UserWarning, match=name):
+        assert solved(cyipopt, callbacks)["status"] == status
+
+
+def test_a_right_upper_triangle_is_taken():
+    callbacks = HS71()
+    callbacks.hessianstructure = lambda: np.tril_indices(4)[::-1]
+    assert solved(cyipopt, callbacks)["obj_val"] == pytest.approx(HS71_OBJECTIVE)
+
+
+def test_minimize_ipopt_with_keywords_and_hessians_of_dicts():
+    hs71, hessians = HS71(), []
+
+    def matrix(x, weights, factor):
+        lower = np.zeros((4, 4))
+        lower[np.tril_indices(4)] = hs71.hessian(x, weights, factor)
+        hessians.append(x)
+        return lower + np.tril(lower, -1).T
+
+    constraints = [
+        {
+            "type": "ineq",
+            "fun": lambda x, least: (x.prod() - least, x.prod() / x),
+            "jac": True,
+            "hess": lambda x, v, least: matrix(x, [v[0], 0], 0),
+            "kwargs": {"least": 25},
+        },
+        {"type": "eq", "fun": lambda x: x @ x - 40, "hess": lambda x, v: matrix(x, [0, v[0]], 0)},
+    ]
+    result = cyipopt.minimize_ipopt(
+        lambda x, shift: hs71.objective(x) + shift,
+        START,
+        kwargs={"shift": 1},
+        jac=lambda x, shift: hs71.gradient(x),
+        hess=lambda x, shift: matrix(x, [0, 0], 1),
+        bounds=[(1, 5)] * 4,
+        constraints=constraints,
+        options={b"disp": 0, "maxiter": 50, "eps": 1e-8},
+    )
+    assert result.success and result.fun == pytest.approx(HS71_OBJECTIVE + 1) and hessians
+    np.testing.assert_allclose(-result.info["mult_g"], HS71_Y, atol=1e-5)

@@ -200,3 +200,26 @@ def test_linprog_limits_callback_and_refusals():
         lo.linprog(*problem, integrality=[1, 0])
     with pytest.raises(lo.LargeoptError, match="b_ub"):
         lo.linprog(*problem[:2], [4])
+
+
+def test_hessp_gives_newtons_iterations():
+    from scipy.optimize import rosen, rosen_der, rosen_hess, rosen_hess_prod
+
+    start = np.full(6, 0.5)
+    by_products = lo.minimize(rosen, start, jac=rosen_der, hessp=rosen_hess_prod)
+    by_matrix = lo.minimize(rosen, start, jac=rosen_der, hess=rosen_hess)
+    assert by_products.success and by_products.nit == by_matrix.nit and by_products.nhev
+
+
+@pytest.mark.parametrize("name", ["maxiter", "time_limit", "dual_feasibility_tolerance", "novel"])
+def test_linprog_warns_of_options_as_scipy_does(name):
+    from scipy.optimize import OptimizeWarning
+
+    with pytest.warns(OptimizeWarning, match=name):
+        assert lo.linprog([1], options={name: -1}).success
+
+
+def test_data_that_are_no_numbers_raise_both_kinds_of_error():
+    with pytest.raises(TypeError, match="b_eq") as raised:
+        lo.linprog([1], A_eq=[[1]], b_eq="hello")
+    assert isinstance(raised.value, lo.LargeoptError)
