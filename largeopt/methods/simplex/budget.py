@@ -13,6 +13,7 @@ class Budget:
         self._max_effort = max_effort
         # These are the counts at the latest look.
         self._effort = self._pivots = self._infeasible = 0
+        self._most_infeasible = 0
 
     def is_spent(self, t: Tableau) -> bool:
         """Each infeasible variable is expected to take one pivot, as dear as the latest ones."""
@@ -28,4 +29,8 @@ class Budget:
         trust = min(1.0, spent_share / TUNING.trusted_effort_share)
         expected_share = spent_share + trust * infeasible * pivot_effort / self._max_effort
         is_hopeless = expected_share > TUNING.hopeless_effort_share
-        return is_hopeless or (spent_share > 1 and not is_closing_in)
+        is_receding = (
+            spent_share > TUNING.receding_effort_share and infeasible > self._most_infeasible
+        )
+        self._most_infeasible = max(self._most_infeasible, infeasible)
+        return is_hopeless or is_receding or (spent_share > 1 and not is_closing_in)

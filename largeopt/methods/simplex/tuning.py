@@ -90,6 +90,9 @@ class Tuning(NamedTuple):
     hopeless_effort_share: float = 1.8
     trusted_effort_share: float = 0.25
     min_sample: int = 20
+    # Past this share of the limit, it also gives up if more variables are infeasible than ever
+    # before. In a run that ends in time, their number has passed its peak by then.
+    receding_effort_share: float = 0.5
     # It may pass the limit while each factorization finds this share of the infeasibilities left.
     closing_share: float = 0.5
 
