@@ -5,7 +5,8 @@ lasts while it makes progress. The order is:
 
 1. from the checkpoint or the warm start;
 2. from the problem's own start, first with the user's scaling factors if there are any;
-3. from there with the monotone barrier rule, whose path is often quite another;
+3. from there with soft rows, and then with the monotone barrier rule, whose path is often quite
+   another;
 4. from there in the other units;
 5. from the latest point, in units that fit there;
 6. from beside a point that is claimed to be locally infeasible, which may be a saddle or a maximum
@@ -38,10 +39,11 @@ from largeopt.methods.augmented_lagrangian import AugmentedLagrangian
 from largeopt.methods.base import Method, algorithm_of
 from largeopt.methods.interior_point import InteriorPoint
 
+SOFT = InteriorPoint(rows="soft")
 MONOTONE = InteriorPoint(barrier="monotone")
 FALLBACK = AugmentedLagrangian()
 # These help a method that was chosen automatically.
-ALTERNATIVES = (MONOTONE, FALLBACK)
+ALTERNATIVES = (SOFT, MONOTONE, FALLBACK)
 
 
 def solve_nonlinear(run: Run, method: Method, *, is_automatic: bool) -> Outcome:
@@ -58,6 +60,8 @@ class _Attempts:
         self._run = run
         self._method = method
         self._is_automatic = is_automatic
+        # Rows without an interior are the commonest reason why a first attempt fails.
+        self._in_other_units = SOFT if is_automatic else method
         self._formulations = Formulations(run, method)
         self._begun: list[Attempt] = []
         self._rescalings = 0
@@ -156,11 +160,13 @@ class _Attempts:
             problem.row_lower < problem.row_upper
         )
         if self._is_automatic and has_barrier and self._begun[-1].least_error < np.inf:
+            run.log.say("\ntrying again with soft rows")
+            yield Plan(formulations, SOFT, start, natural)
             run.log.say("\ntrying again with the monotone barrier rule")
             yield Plan(formulations, MONOTONE, start, natural=False)
         if formulations.natural_units:
             run.log.say("\ntrying again in other units")
-            yield Plan(formulations, method, start, not natural)
+            yield Plan(formulations, self._in_other_units, start, not natural)
 
     def _plans_in_units_of_latest_point(self) -> Iterator[Plan]:
         while self._rescalings < TUNING.nonlinear.max_rescalings:
@@ -172,7 +178,7 @@ class _Attempts:
                 return
             self._rescalings += 1
             self._run.log.say("\ngoing on in the units of this point")
-            yield Plan(rescaled, self._method, measured.point.x, natural=True)
+            yield Plan(rescaled, self._in_other_units, measured.point.x, natural=True)
 
     def _plan_to_probe(self, claiming: Attempt) -> Plan:
         """Start beside the claim's point. From a saddle or a maximum, the iterates then leave."""

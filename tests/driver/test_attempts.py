@@ -100,7 +100,23 @@ def test_auto_rescues_what_a_named_method_gives_up(capsys):
     result = lo.solve(hs71(), verbose=True)
     assert_optimal(result, HS71_X)
     log = capsys.readouterr().out
-    assert result.method == "augmented-lagrangian" and "monotone" in log and "takes over" in log
+    assert result.method == "augmented-lagrangian"
+    assert log.index("soft rows") < log.index("monotone") < log.index("takes over")
+
+
+def test_soft_rows_keep_the_multipliers_small_where_there_is_no_interior(backend):
+    # The two flows must both be zero, so the barrier pushes against the row.
+    model = stated(
+        lambda x: (x[2] - 1) ** 4, [1, 1, 3], lambda x: [x[0] + x[1] * x[2] == 0], lower=0
+    )
+    largest = {}
+    for rows in ("firm", "soft"):
+        duals = []
+        method = lo.methods.InteriorPoint(barrier="monotone", rows=rows)
+        result = lo.solve(model, method, backend, callback=lambda it: duals.append(abs(it.y[0])))  # noqa: B023
+        assert result.status == "optimal" and result.violation < 1e-8
+        largest[rows] = max(duals)
+    assert largest["soft"] < 0.3 * largest["firm"]
 
 
 @pytest.mark.usefixtures("failing_interior_point")
@@ -111,13 +127,13 @@ def test_the_rescue_shares_the_iteration_limit():
 
 def test_an_attempt_that_makes_no_progress_hands_over_early(monkeypatch):
     advance = FilterIteration.advance
-    # The adaptive rule stands still without ever giving up.
+    # The adaptive rule stands still without ever giving up, with firm rows and with soft ones.
     monkeypatch.setattr(
         FilterIteration, "advance", lambda self: self.barrier.in_free_mode or advance(self)
     )
     result = lo.solve(hs71())
     assert_optimal(result, HS71_X)
-    assert 2 * TUNING.nonlinear.progress_window < result.iterations < 100
+    assert 4 * TUNING.nonlinear.progress_window < result.iterations < 160
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def iterates(method: InteriorPoint, task: Task) -> Iterator[Iterate]:
     # Initialize.
     if method.hessian == "limited-memory":
         task = replace(task, has_hessian=False)
-    problem = RelaxedProblem(_with_hessian(method, task))
+    problem = RelaxedProblem(_with_hessian(method, task), has_soft_rows=method.rows == "soft")
     iteration = _initialize(method, task, problem)
     restoration = FeasibilityRestoration(iteration, task)
     saddle_escape = SaddleEscape(iteration)

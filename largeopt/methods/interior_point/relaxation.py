@@ -14,6 +14,7 @@ relaxed, since the functions may not be defined beyond them.
 
 from dataclasses import replace
 
+from largeopt.core.problem import Problem
 from largeopt.linalg.vectors import dot, length, norm_max
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import along
@@ -28,14 +29,17 @@ class RelaxedProblem(BarrierProblem):
 
     inverse_penalties: float
 
+    def __init__(self, problem: Problem, *, has_soft_rows: bool) -> None:
+        super().__init__(problem)
+        self._rule = TUNING.barrier.soft_rows if has_soft_rows else TUNING.barrier.firm_rows
+
     def adapted_to(self, state: State, mu: float) -> State:
         """Set the softness for this mu. Without bounds, mu means nothing and the rows stay hard."""
-        tuning = TUNING.barrier
         if not (state.bound_count and length(state.point.y)):
             return state
         # In other units of the objective, mu and y change in proportion to its gradient.
         unit = max(1.0, norm_max(state.gradient))
-        softness = min(tuning.softness_factor * mu / unit, tuning.max_softness) / unit
+        softness = min(self._rule.factor * mu / unit, self._rule.maximum) / unit
         return self.with_softness(state, softness)
 
     def with_softness(self, state: State, softness: float) -> State:

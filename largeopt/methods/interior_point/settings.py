@@ -35,6 +35,9 @@ class InteriorPoint(Method):
     memory : int, default 10
         The number of pairs of steps and gradient changes that limited-memory BFGS keeps.
         It must be at least 1.
+    rows : {"firm", "soft"}, default "firm"
+        How far the rows give way while the barrier parameter is large. ``"soft"`` helps where
+        they leave no interior, as in pooling models. The solution must meet the same tolerance.
 
     Raises
     ------
@@ -61,8 +64,10 @@ class InteriorPoint(Method):
     barrier_start: float = TUNING.barrier.initial_mu
     hessian: str = "auto"
     memory: int = MEMORY
+    rows: str = "firm"
 
     def __post_init__(self) -> None:
         require_choices(self, barrier=("adaptive", "monotone"), hessian=("auto", "limited-memory"))
+        require_choices(self, rows=("firm", "soft"))
         require_number("barrier_start", self.barrier_start, Real, above=0)
         require_number("memory", self.memory, Integral, least=1)

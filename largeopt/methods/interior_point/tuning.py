@@ -10,6 +10,14 @@ from largeopt.runtime.jit import EPSILON
 
 
 @dataclass(frozen=True)
+class SoftnessRule:
+    """The rows' softness is `factor` times mu, up to `maximum`, for a gradient of at most 1."""
+
+    factor: float
+    maximum: float
+
+
+@dataclass(frozen=True)
 class BarrierTuning:
     """The barrier problem, and the rules that change its parameter mu."""
 
@@ -60,12 +68,13 @@ class BarrierTuning:
     # Where the mean multiplier exceeds this, the dual and complementarity errors are scaled down
     # in proportion, because large multipliers make small errors hard to reach (s_max).
     multiplier_scaling_threshold: float = 100.0
-    # The rows' softness is this multiple of mu, so rows that leave no interior get multipliers of
-    # a few thousand. A problem whose true multipliers are larger would be drawn far from its
-    # feasible set, and have to come back when mu is too small to guide it. `max_softness` limits
-    # that. Both numbers hold for an objective whose gradient is at most 1.
-    softness_factor: float = 1e-7
-    max_softness: float = 1e-9
+    # Firm rows that leave no interior get multipliers of a few thousand. A problem whose true
+    # multipliers are larger would be drawn far from its feasible set, and have to come back when mu
+    # is too small to guide it. The maximum limits that.
+    firm_rows: SoftnessRule = SoftnessRule(factor=1e-7, maximum=1e-9)
+    # With soft rows those multipliers stay near 10. That suits pooling and flowsheet models, whose
+    # products of flows vanish. A finely discretized model can take many times the iterations.
+    soft_rows: SoftnessRule = SoftnessRule(factor=1e-2, maximum=1e-7)
 
 
 @dataclass(frozen=True)
