@@ -16,6 +16,7 @@ from largeopt.core.restriction import Restricted
 from largeopt.linalg.sparse import Matrix
 from largeopt.runtime.errors import ProblemError
 from largeopt.runtime.jit import Floats, Ints
+from largeopt.runtime.team import current_team
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +94,15 @@ def initial_x(problem: Problem) -> Floats:
     """The given start, or zero, moved within the bounds."""
     x = np.zeros(problem.lower.size) if problem.x0 is None else problem.x0
     return np.nan_to_num(np.clip(x, problem.lower, problem.upper), posinf=0.0, neginf=0.0)
+
+
+def is_square(problem: Problem) -> bool:
+    """Whether a problem without fixed variables has as many equations as variables.
+
+    One that is divided among ranks does not count, since each of them holds the border.
+    """
+    equations = int(np.count_nonzero(problem.row_lower == problem.row_upper))
+    return equations == problem.lower.size and current_team().size == 1
 
 
 def label_of(problem: Problem, index: int) -> str:

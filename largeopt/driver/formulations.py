@@ -12,7 +12,7 @@ import numpy as np
 
 from largeopt.core.callbacks import has_hessian
 from largeopt.core.functions import Functions
-from largeopt.core.problem import Problem, altered, initial_x
+from largeopt.core.problem import Problem, altered, initial_x, is_square
 from largeopt.core.result import Point, Status
 from largeopt.driver.magnitudes import finite_or_zero, positive_or
 from largeopt.driver.outcome import Outcome
@@ -74,9 +74,12 @@ class Formulations:
         """Whether the natural units are to be tried first.
 
         They rest on the derivatives at one point, which can mislead. So the user's units come
-        first, unless the start and the bounds are of unusual sizes too.
+        first, unless the start and the bounds are of unusual sizes too. Newton's step for a square
+        system is the same in all units, but only in good ones can it be computed accurately.
         """
         problem = self._unscaled_problem
+        if is_square(problem):
+            return self.natural_units is not None
         if not looks_badly_scaled(problem) or self.natural_units is None:
             return False
         return looks_badly_scaled(problem, self.natural_units)

@@ -78,5 +78,5 @@ def test_another_packer_is_named(file_with, start, name):
 
 
 def test_a_sound_file_that_packs_very_well_is_read(file_with):
-    text = b"Minimize\n x\n" + b" " * (20 << 20) + b"\nEnd"
-    assert lo.read(file_with("a.lp.gz", gzip.compress(text))).shape == (0, 1)
+    text = b"ROWS\n N cost\nCOLUMNS\n x cost 1\n" + b" " * (20 << 20) + b"\nENDATA"
+    assert lo.read(file_with("a.mps.gz", gzip.compress(text))).shape == (0, 1)

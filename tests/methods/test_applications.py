@@ -13,21 +13,24 @@ def plug_flow_reactor(n):
     concentration = model.variables(n + 1, lower=0, start=100.0)
     temperature = model.variables(n + 1, lower=298.15, upper=323.15, start=303.15)
     enthalpy = model.variables(n + 1, start=1.0)
-    rate = model.variables(n, start=0.0)
+    rate, slope = model.variables((2, n), start=0.0)
+    flow = model.variables(n + 1, lower=0, start=1.0)
+    model.constrain(flow == 1)
     arrhenius = 3.1e6 * np.exp(-5172 / temperature[1:])
     model.constrain(concentration[0] == 100)
     model.constrain(temperature[0] == 303.15)
-    model.constrain(enthalpy == 4.2e6 * (temperature - 298.15))
+    model.constrain(enthalpy == 4.2e6 * flow * (temperature - 298.15))
     model.constrain(rate == arrhenius * concentration[1:] ** 2)
     model.constrain(n * (concentration[1:] - concentration[:-1]) == -0.05 * rate)
-    model.constrain(n * (enthalpy[1:] - enthalpy[:-1]) == 2450 * rate)
+    model.constrain(slope == n * (enthalpy[1:] - enthalpy[:-1]))
+    model.constrain(slope == 2450 * rate)
     return model
 
 
 @pytest.mark.parametrize("n", [5, 200])
 def test_a_square_process_model(backend, n):
     result = lo.solve(plug_flow_reactor(n), "interior-point", backend, tol=1e-6)
-    assert result.status == "optimal" and result.iterations < 20
+    assert result.status == "optimal" and result.iterations < 10
 
 
 @pytest.mark.parametrize("wanted", [0.3, 1.2])

@@ -90,7 +90,8 @@ class FilterIteration:
     def factorize(self) -> NewtonSystem:
         """Linearize the primal-dual equations at the current point, and factorize them."""
         problem, point, n = self.problem, self.state.point, self.problem.bounds.n
-        hessian = with_nonfinite_zeroed(problem.functions.hessian(point.v[:n], -point.y, 1.0))
+        weights = problem.hessian_weights(self.state)
+        hessian = with_nonfinite_zeroed(problem.functions.hessian(point.v[:n], weights, 1.0))
         added_diagonal = problem.penalty_curvature(self.state)
         if damping := self._safeguards.damping.share:
             if added_diagonal is None:

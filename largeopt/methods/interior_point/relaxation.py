@@ -14,7 +14,9 @@ relaxed, since the functions may not be defined beyond them.
 
 from dataclasses import replace
 
-from largeopt.core.problem import Problem
+import numpy as np
+
+from largeopt.core.problem import Problem, is_square
 from largeopt.linalg.vectors import dot, length, norm_max
 from largeopt.methods.common.primal_dual import PrimalDual
 from largeopt.methods.common.steps import along
@@ -32,6 +34,7 @@ class RelaxedProblem(BarrierProblem):
     def __init__(self, problem: Problem, *, has_soft_rows: bool) -> None:
         super().__init__(problem)
         self._rule = TUNING.barrier.soft_rows if has_soft_rows else TUNING.barrier.firm_rows
+        self._is_square = is_square(problem)
 
     def adapted_to(self, state: State, mu: float) -> State:
         """Set the softness for this mu. Without bounds, mu means nothing and the rows stay hard."""
@@ -41,6 +44,15 @@ class RelaxedProblem(BarrierProblem):
         unit = max(1.0, norm_max(state.gradient))
         softness = min(self._rule.factor * mu / unit, self._rule.maximum) / unit
         return self.with_softness(state, softness)
+
+    def hessian_weights(self, state: State) -> Floats:
+        """The equations of a square system decide the step alone, until they hold.
+
+        Their curvature would only call for shifts, which make the solves inaccurate.
+        """
+        weights = super().hessian_weights(state)
+        is_unsolved = self._is_square and state.row_error > TUNING.direction.solved_equations
+        return np.zeros(weights.size) if is_unsolved else weights
 
     def with_softness(self, state: State, softness: float) -> State:
         """Change the softness, and return the same point with its new primal residual."""

@@ -197,6 +197,10 @@ class BarrierProblem:
         """Change whatever else depends on mu, and return the point as it then evaluates."""
         return state
 
+    def hessian_weights(self, state: State) -> Floats:
+        """The weight of each row's Hessian in the Newton matrix."""
+        return -state.point.y
+
     def penalty_curvature(self, state: State) -> Floats | None:
         """The diagonal Hessian of the penalty term with respect to v, if there is one."""
         return None

@@ -91,6 +91,9 @@ class DirectionTuning:
     # The primal error counts as at least this share of the other errors. At a feasible point the
     # primal equations are thus solved better than the dual ones, but not to the last digit.
     primal_accuracy_share: float = 1e-2
+    # Once a square system's rows hold to this, their curvature counts again. If the system is
+    # singular, it decides where to go along the solutions.
+    solved_equations: float = 1e-8
     # Mehrotra's corrector is used only if its step to the boundary is at least this share of the
     # probing step's. A corrector that shortens the step does more harm than good.
     min_corrector_step_share: float = 0.9
