@@ -170,7 +170,8 @@ class FilterIteration:
         # Try Mehrotra's corrector first. With a regularized Hessian, its second-order term would
         # describe another problem.
         if not is_regularized:
-            line = self._search_line(system, complementarity_rhs - affine.t * affine.z)
+            weight = min(1.0, affine_length / TUNING.direction.short_probing_step) ** 2
+            line = self._search_line(system, complementarity_rhs - weight * affine.t * affine.z)
             dual_length = line_search.max_step_length(state.point.z, line.direction.z)
             required_length = TUNING.direction.min_corrector_step_share * affine_length
             is_long_enough = min(line.max_step_length, dual_length) >= required_length

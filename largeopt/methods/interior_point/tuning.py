@@ -97,6 +97,10 @@ class DirectionTuning:
     # Mehrotra's corrector is used only if its step to the boundary is at least this share of the
     # probing step's. A corrector that shortens the step does more harm than good.
     min_corrector_step_share: float = 0.9
+    # The corrector's term is the error of a full probing step. If that step meets a bound before
+    # this length, the term is scaled down by the square of their ratio. Otherwise one variable that
+    # the probe sends far away can raise its multiplier by many orders of magnitude.
+    short_probing_step: float = 0.2
 
 
 @dataclass(frozen=True)
