@@ -68,7 +68,10 @@ def shifted_mean(solver: str, rows: list[Row], limit: float) -> float:
 
 
 def speed_ups(solver: str, rows: list[Row], limit: float) -> list[float]:
-    ratios = (best / _cost(row[solver], limit) for row in rows if (best := fastest_claim(row)))
+    """Where no peer claims an answer, they cost the limit. What nobody solves is left out."""
+    raced = [row for row in rows if row.keys() & PEERS.keys()]
+    counted = [row for row in raced if fastest_claim(row) or row[solver].verdict == "solved"]
+    ratios = ((fastest_claim(row) or limit) / _cost(row[solver], limit) for row in counted)
     return [min(ratio, MAX_SPEED_UP) for ratio in ratios]
 
 
