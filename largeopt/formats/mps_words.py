@@ -27,7 +27,8 @@ def _without_dollar_comments(tokens: Tokens) -> Tokens | None:
     """Drop the comments that a `$` starts, or return None if there is none.
 
     A comment follows at least two words, and runs to the end of its line. A name may begin with
-    `$` too, so a word that is declared as a row or a column starts none.
+    `$` too, so a word that is declared as a row or a column starts none. In a file that has such
+    names, only a `$` alone does, or a misspelt name would lose its entry.
     """
     first = tokens.first[:-1]
     words = np.flatnonzero(tokens.text[tokens.start] == ord("$"))
@@ -36,6 +37,8 @@ def _without_dollar_comments(tokens: Tokens) -> Tokens | None:
     declares_row = (position == 1) & np.isin(tokens.keywords(first[lines], 2), ROW_TYPES)
     declared = NameTable(tokens, words[(position == 0) | declares_row])
     starts_comment = (position >= 2) & (declared.find(words) < 0)
+    if len(declared):
+        starts_comment &= tokens.end[words] - tokens.start[words] == 1
     if not starts_comment.any():
         return None
     # Each comment raises a count at its first word, and lowers it again where its line ends.

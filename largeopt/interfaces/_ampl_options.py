@@ -8,7 +8,7 @@ from pathlib import Path
 
 from largeopt.core.options import Options
 from largeopt.formats import source
-from largeopt.interfaces._options import BOOLEANS, KNOWN_OPTIONS, OPTION_TYPES, SYNONYMS
+from largeopt.interfaces._options import BOOLEANS, KNOWN_OPTIONS, OPTION_TYPES, SYNONYMS, warn
 from largeopt.runtime.errors import OptionError
 
 # An option is `name=value`, `name value` or a name alone, and the value may be quoted.
@@ -46,7 +46,10 @@ def given_options(words: Sequence[str]) -> dict[str, str]:
     """The options in `words` override those in `largeopt_options`, and both those in a file."""
     options = dict(_pairs(os.environ.get("largeopt_options", "")))  # noqa: SIM112
     options |= _pairs(" ".join(map(_requoted, words)))
-    if file := options.pop("option_file_name", ""):
+    file = options.pop("option_file_name", "")
+    if file and not Path(file).exists():  # Ipopt goes on too.
+        warn(f"ignoring the option_file_name {file!r}, since there is no such file")
+    elif file:
         lines = source.decoded(source.load(Path(file))).splitlines()
         return dict(pair for line in lines for pair in _pairs(line.partition("#")[0])) | options
     return options

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from cvxpy import settings
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.nlp_solvers.nlp_solver import NLPsolver, Oracles
 
@@ -47,6 +48,12 @@ class NonlinearSolver(NLPsolver):
 
     def cite(self, data: Mapping[str, Any]) -> str:
         return CITATION
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        """CVXPY itself would pass integer variables on as continuous ones."""
+        if problem.is_mixed_integer():
+            raise SolverError("the problem has integer variables, which largeopt does not solve")
+        return super().apply(problem)
 
     def solve_via_data(
         self,

@@ -50,9 +50,9 @@ BOOLEANS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "
 # These ask for what holds anyway: no banner is printed, and a solution is always returned.
 REDUNDANT_OPTIONS = ("sb", "wantsol")
 KNOWN_OPTIONS = (*OPTION_TYPES, *SYNONYMS, *INTERIOR_POINT_SETTINGS, "print_level", "linear_solver")
-# These options of Ipopt's look like misspellings of the known ones. So do those that begin with
-# "resto.", which are for its restoration phase.
-LOOK_ALIKES = ("file_print_level", "hessian_approximation_space", "nu_init")
+# These options of Ipopt's and PuLP's look like misspellings of the known ones. So do those that
+# begin with "resto.", which are for Ipopt's restoration phase.
+LOOK_ALIKES = ("file_print_level", "hessian_approximation_space", "nu_init", "warmStart")
 
 
 def text(value: Any) -> Any:

@@ -104,8 +104,9 @@ def solve(model: Model, **options: Any) -> tuple[str, str]:
         _by_label(result.y, data.clabels, model.constraints),
         result.objective,
     )
-    found = constants.Result(status, solution if status.is_ok else None, solver_name="largeopt")
-    return model.assign_result(found)
+    if not status.is_ok:
+        solution = constants.Solution()  # Its objective is NaN, which replaces an earlier solve's.
+    return model.assign_result(constants.Result(status, solution, solver_name="largeopt"))
 
 
 def _by_label(values: Floats, labels: Ints, arrays: Any) -> Floats:

@@ -138,14 +138,15 @@ def _linear_program(lp: Any, variables: list[Any], constraints: list[Any]) -> Pr
     )
     rhs = -np.array([constraint.constant for constraint in constraints], float)
     senses = np.array([constraint.sense for constraint in constraints], int)
+    objective = pulp.LpAffineExpression() if lp.objective is None else lp.objective
     problem = LinearProgram(
-        [lp.objective.get(variable, 0.0) for variable in variables],
+        [objective.get(variable, 0.0) for variable in variables],
         sp.csr_array((*entries, starts), shape=(len(constraints), len(variables))),
         row_lower=np.where(senses == pulp.LpConstraintLE, -np.inf, rhs),
         row_upper=np.where(senses == pulp.LpConstraintGE, np.inf, rhs),
         lower=[-np.inf if each.lowBound is None else each.lowBound for each in variables],
         upper=[np.inf if each.upBound is None else each.upBound for each in variables],
-        offset=lp.objective.constant,
+        offset=objective.constant,
         maximize=lp.sense == pulp.LpMaximize,
     )
     return altered(

@@ -220,7 +220,7 @@ ROWS
  N cost $ the objective
  G $c
 COLUMNS
- $z cost 1 $c 2 $costs $1 or $c 3
+ $z cost 1 $c 2 $ costs $1 or $c 3
  spare $c 0 $ empty column
 RHS
  rhs $c 1
@@ -231,3 +231,7 @@ ENDATA
     problem = lo.read(file_with("a.mps", text))
     assert [*problem.variable_names, *problem.upper] == ["$z", "spare", 5, np.inf]
     assert lo.solve(problem).dual("$c") == pytest.approx(0.5)
+    with pytest.raises(lo.LargeoptError, match=r"line 6: row '\$cc' is not declared"):
+        lo.read(file_with("a.mps", text.replace("$c 2", "$cc 2")))
+    plain = text.replace("$c", "c").replace("$z", "z").replace("$ empty", "$empty")
+    assert lo.read(file_with("a.mps", plain)).shape == (1, 2)

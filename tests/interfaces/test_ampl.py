@@ -134,6 +134,7 @@ def command(folder, *words):
     [
         (["-="], [], "max_iter", "status"),
         (["-s", "@a", "threads=1"], ["a.sol"], "optimal", "dual value"),
+        (["-s", "@a", "option_file_name=@none.opt"], ["a.sol"], "no such file", "dual value"),
         (["@a.nl"], [], "optimal", "dual value"),
         (["@a", "wantsol=3"], ["a.sol"], "x[3]", "dual value"),
         (["-e", "@a", "wantsol", "12"], [], "dual value", "optimal"),
@@ -156,7 +157,6 @@ def test_the_flags_and_keywords_of_an_ampl_solver(tmp_path, words, files, printe
         (["@a", "wantsol=-1"], "wantsol"),
         (["-o@a.nl", "@a"], "is a problem file"),
         (["-s"], "STUB"),
-        (["@a", "option_file_name=@none.opt"], "none.opt"),
     ],
 )
 def test_a_bad_command_line_is_refused(tmp_path, words, cause):

@@ -80,3 +80,11 @@ def test_a_nonlinear_problem(keywords):
         problem.solve(solver=LARGEOPT(), nlp=True, **keywords)
         expected = np.sqrt(radius.value) * weights / np.linalg.norm(weights)
         assert problem.status == "optimal" and x.value == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.skipif(not hasattr(cp, "nlp"), reason="this CVXPY has no nonlinear problems")
+@pytest.mark.parametrize("kind", ["integer", "boolean"])
+def test_a_nonlinear_problem_with_integers_is_refused(kind):
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(2, **{kind: True}) - 0.4)))
+    with pytest.raises(cp.SolverError, match="integer"):
+        problem.solve(solver=LARGEOPT(), nlp=True)

@@ -43,7 +43,7 @@ def test_a_failure_leaves_no_earlier_solution_behind():
     solve(model)
     model.add_constraints(model.variables["x"].sum() >= 5)
     assert solve(model) == ("warning", "infeasible")
-    assert "solution" not in model.variables["x"].data
+    assert "solution" not in model.variables["x"].data and np.isnan(model.objective.value)
 
 
 def test_integers_are_refused_unless_relaxed():
