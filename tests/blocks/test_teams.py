@@ -86,8 +86,8 @@ def test_restoration_runs_on_ranks():
 
     def build(k):
         if k:
-            return stated(lambda x: x[0], [-2, 3, 1], lambda x: rows(x, k), lower=[-np.inf, 0, 0])
-        return stated(lambda x: x[1] ** 2, [-2, 0])
+            return stated(lambda x: x[0], [-4, 3, 1], lambda x: rows(x, k), lower=[-np.inf, 0, 0])
+        return stated(lambda x: x[1] ** 2, [-4, 0])
 
     result = solved(2, lo.BlockProgram(build, 2, 1), method="interior-point")
     assert_optimal(result, [1, 0, 0, 0.5])

@@ -111,9 +111,9 @@ def test_importing_largeopt_loads_no_optional_package():
 )
 def test_the_scaling_method_decides_whether_pyomos_factors_count(pyo, capfd, method, violation):
     model = pyo.ConcreteModel()
-    model.x = pyo.Var(initialize=2)
+    model.x, model.y = pyo.Var(initialize=2), pyo.Var(initialize=1)
     model.balance = pyo.Constraint(expr=1000 * model.x**2 == 1000)
-    model.cost = pyo.Objective(expr=model.x)
+    model.cost = pyo.Objective(expr=model.x + model.y**2)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for component, factor in ((model.balance, 1e-4), (model.x, 10), (model.cost, 2)):
         model.scaling_factor[component] = factor

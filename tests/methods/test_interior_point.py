@@ -149,7 +149,7 @@ def test_restoration_finds_the_way_out_of_a_jam():
     def rows(x):
         return x[0] ** 2 - x[1] == 1, x[0] - x[2] == 0.5
 
-    result = solved(lambda x: x[0], [-2, 3, 1], rows, lower=[-np.inf, 0, 0])
+    result = solved(lambda x: x[0], [-4, 3, 1], rows, lower=[-np.inf, 0, 0])
     assert_optimal(result, [1, 0, 0.5])
     assert "restoration" in {entry.phase for entry in result.history}
 
