@@ -1,9 +1,6 @@
 """A two-stage power flow as one problem, and as blocks on MPI's ranks, each with one thread."""
 
 import json
-import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 from statistics import median
@@ -13,24 +10,8 @@ import numpy as np
 
 import largeopt as lo
 from bench.memory import SHARE, cap_memory
+from bench.mpi_launch import launched
 from docs.examples import two_stage
-
-# Open MPI needs these to run as root, and with more ranks than cores. Other MPIs ignore them.
-OPEN_MPI = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-}
-
-
-def launched(ranks: int, *arguments: object, **options: object) -> subprocess.Popen:
-    """Python with these arguments, on so many ranks."""
-    command = ["mpiexec", "-n", ranks, sys.executable, *arguments]
-    return subprocess.Popen(map(str, command), env=os.environ | OPEN_MPI, text=True, **options)
 
 
 def megabytes(field: str) -> int:

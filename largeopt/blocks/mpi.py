@@ -1,12 +1,13 @@
 """The team of the ranks of an MPI communicator."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from largeopt.runtime.errors import OptionError, missing_package
+from largeopt.runtime.errors import OptionError
 from largeopt.runtime.jit import Floats
 from largeopt.runtime.team import FAILED, Abandoned, Ranks, T, failure_among, portable
 
@@ -63,14 +64,13 @@ class MPITeam(Ranks):
 @contextmanager
 def mpi_team(comm: object) -> Iterator[MPITeam]:
     """The team of the user's communicator. It works on a copy, so no messages can be mixed up."""
-    try:
-        import mpi4py
-    except ImportError:
-        raise missing_package("comm", "mpi4py", "mpi") from None
     # Importing this module would start MPI. Whoever has a communicator has imported it already.
-    mpi = getattr(mpi4py, "MPI", None)
+    mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
-        raise OptionError(f"comm must be a communicator, such as MPI.COMM_WORLD, not {comm!r}")
+        raise OptionError(
+            f"comm must be a communicator of mpi4py, such as MPI.COMM_WORLD, not {comm!r}. "
+            "To get mpi4py: pip install 'largeopt[mpi]'"
+        )
     copy = comm.Dup()
     try:
         yield MPITeam(copy, mpi)

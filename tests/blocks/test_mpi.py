@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import largeopt as lo
+from bench.mpi_launch import launched
 from bench.sets import ROOT
-from bench.two_stage import launched
 from tests.blocks.teams import LINKED_SEED, blocks, random_pair
 
 pytestmark = pytest.mark.skipif(
