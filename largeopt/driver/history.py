@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 from largeopt.blocks.share import Share
 from largeopt.core.problem import Problem
@@ -93,7 +94,7 @@ class History:
         if not self._has_callback:
             return False
         with alone():
-            shown = _IterationWithPoint(**vars(entry), _point=point)
+            shown = _IterationWithPoint(**vars(entry), _point=cache(point))
             stops = bool(self._callback and self._callback(shown))
         return bool(current_team().max(stops))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from largeopt.core.options import Options
 from largeopt.formats import source
-from largeopt.interfaces._options import BOOLEANS, KNOWN_OPTIONS, OPTION_TYPES, SYNONYMS, warn
+from largeopt.interfaces._options import BOOLEANS, KNOWN_OPTIONS, OPTION_TYPES, warn
 from largeopt.runtime.errors import OptionError
 
 # An option is `name=value`, `name value` or a name alone, and the value may be quoted.
@@ -72,7 +72,7 @@ def _pairs(text: str) -> Iterator[tuple[str, str]]:
             raise OptionError(f"an option must be written name=value, but one is not in {text!r}")
         elif words and _takes_as_value(name, words):
             value = words.pop(0)
-        elif name not in SWITCHES and SYNONYMS.get(name, name) in KNOWN_OPTIONS:
+        elif name not in SWITCHES and name in KNOWN_OPTIONS:
             raise OptionError(f"the option {name} needs a value, as in {name}=value")
         else:
             value = "yes"
