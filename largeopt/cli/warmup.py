@@ -14,7 +14,10 @@ import largeopt as lo
 from largeopt.backends import supernodal
 from largeopt.backends.base import Structure
 from largeopt.modelling.model import as_problem
+from largeopt.runtime.loops import ALL_LOOPS
 from largeopt.runtime.threads import limited_threads
+
+COMPILATION_NOTICE = "Compiling kernels. They are kept, so later runs start at once."
 
 # These files reach the kernels of the readers and of presolve.
 MPS = """NAME
@@ -89,6 +92,8 @@ def warm_up() -> None:
             row_upper=1.0,
         )
     )
+    for loop in ALL_LOOPS:
+        loop.compile_for_threads()
 
 
 def _factorize_grids() -> None:
@@ -112,14 +117,14 @@ def _evaluate_on_threads() -> None:
 
 
 class _CompilationAnnouncer(event.Listener):
-    """Explains the wait, on a terminal, when Numba first starts to compile."""
+    """Explains the wait when Numba first starts to compile."""
 
     def __init__(self) -> None:
         self._has_announced = False
 
     def on_start(self, event: event.Event) -> None:
-        if not self._has_announced and sys.stderr.isatty():
-            print("Compiling kernels. This happens once after installing.", file=sys.stderr)
+        if not self._has_announced:
+            print(COMPILATION_NOTICE, file=sys.stderr, flush=True)
         self._has_announced = True
 
     def on_end(self, event: event.Event) -> None:

@@ -8,7 +8,7 @@ from largeopt.core.options import Options
 from largeopt.core.problem import Problem, label_of
 from largeopt.core.result import Result, Status
 from largeopt.driver.convex import solve_convex
-from largeopt.driver.log import Log, describe_size, summary
+from largeopt.driver.log import describe_size, new_log
 from largeopt.driver.messages import foremost
 from largeopt.driver.nonlinear import ALTERNATIVES, solve_nonlinear
 from largeopt.driver.outcome import CutShort, Outcome
@@ -34,7 +34,7 @@ def solve_problem(
 ) -> Result:
     """Solve with the requested method, or with one that suits the problem if that is None."""
     team = current_team()
-    log = Log(options.verbose and not team.rank)
+    log = new_log(options.verbose and not team.rank)
     size = describe_size(problem, (share.rows, share.variables))
     log.say(f"{'maximize' if problem.maximize else 'minimize'}: {size}")
     resources.say = log.say
@@ -47,8 +47,7 @@ def solve_problem(
         if run.checkpointer:
             run.checkpointer.save()
         result = result_of(run, outcome)
-    if options.verbose:
-        log.say("\n" + summary(result))
+    log.finish(result)
     return result
 
 

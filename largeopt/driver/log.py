@@ -1,5 +1,9 @@
 """The iteration log and the summary."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 from largeopt.blocks.share import Space
 from largeopt.core.display import PHASE_LABELS
 from largeopt.core.functions import Quadratic
@@ -50,6 +54,29 @@ class Log:
             f"{entry.complementarity:8.1e} {entry.step:6.3f} {regularization} "
             f"{entry.seconds:8.2f} {subproblem}{entry.phase}".rstrip()
         )
+
+    def finish(self, result: Result) -> None:
+        """Print the summary."""
+        if self._verbose:
+            self.say("\n" + summary(result))
+
+
+_layout: ContextVar[type[Log]] = ContextVar("layout", default=Log)
+
+
+def new_log(verbose: bool) -> Log:
+    """The log of a solve, in the layout that is in force."""
+    return _layout.get()(verbose)
+
+
+@contextmanager
+def logging_as(layout: type[Log]) -> Iterator[None]:
+    """Within this context, solves print their logs through this subclass."""
+    token = _layout.set(layout)
+    try:
+        yield
+    finally:
+        _layout.reset(token)
 
 
 def describe_size(problem: Problem, spaces: tuple[Space, Space] | None = None) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from largeopt.core.names import printable
 from largeopt.core.problem import Problem
 from largeopt.core.result import Result, Status
+from largeopt.driver.log import logging_as
 from largeopt.formats import source
 from largeopt.formats.nl import read_nl
 from largeopt.formats.nl_header import read_header
 from largeopt.interfaces import _ipopt
-from largeopt.interfaces._ampl_log import IpoptLog
+from largeopt.interfaces._ampl_log import IpoptLog, print_summary
 from largeopt.interfaces._ampl_options import given_options, option_listing
 from largeopt.interfaces._options import parse_option, translate_options
 from largeopt.runtime.errors import OptionError
@@ -94,11 +95,11 @@ def _nl_file(stub: str) -> Path:
 
 def _solve(problem: Problem, options: dict[str, str], with_summary: bool) -> Result:
     start = _ipopt.warm_start(options, problem, problem.y0, None)
-    keywords = translate_options(options)
-    log = IpoptLog(problem) if keywords.pop("verbose", True) else None
-    result = solve(problem, **keywords, warm_start=start, callback=log)
-    if log and with_summary:
-        log.finish(result)
+    keywords = {"verbose": True, **translate_options(options)}
+    with logging_as(IpoptLog):
+        result = solve(problem, **keywords, warm_start=start)
+    if keywords["verbose"] and with_summary:
+        print_summary(result)
     return result
 
 

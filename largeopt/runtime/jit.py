@@ -1,8 +1,6 @@
 """The array types and the decorator that every Numba kernel uses."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +8,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from largeopt.runtime.compiler import HelperCompiler, KernelCompiler, compiling_quickly
 from largeopt.runtime.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
@@ -49,26 +48,18 @@ def kernel(function: Function, **flags: object) -> Function:
 
     A kernel cannot allocate: its caller passes every array.
     """
+    compiled = _dispatcher(function, pipeline_class=KernelCompiler, **flags)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def _dispatcher(function: Callable[..., Any], **flags: object) -> Any:
     compile_lazily: Any = numba.njit
     compiled = compile_lazily(
         function, nogil=True, error_model="numpy", **MINIMAL_COMPILATION, **flags
     )
-    compiled._cache = KernelCache(function)
-    compiled.compile = _without_garbage_collection()(compiled.compile)
-    return cast(Function, compiled)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage among them slows it down."""
-    if not gc.isenabled():
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
+    compiled.compile = compiling_quickly()(compiled.compile)
+    return compiled
 
 
 def helper(function: Function) -> Function:
@@ -76,14 +67,18 @@ def helper(function: Function) -> Function:
 
     Its signed integer arguments are widened to 64 bits, so that it is compiled only once.
     """
-    compiled: Any = kernel(function, no_cpython_wrapper=True)
+    compiled = _dispatcher(function, pipeline_class=HelperCompiler, no_cpython_wrapper=True)
     resolve_call = compiled.get_call_template
 
     def resolve_widened_call(arguments: tuple, keywords: dict[str, types.Type]) -> object:
         widened_keywords = {name: _widened(kind) for name, kind in keywords.items()}
         return resolve_call(tuple(map(_widened, arguments)), widened_keywords)
 
+    def record_for_kernels_only(result: Any) -> None:
+        compiled.overloads[tuple(result.signature.args)] = result
+
     compiled.get_call_template = resolve_widened_call
+    compiled.add_overload = record_for_kernels_only
     return cast(Function, compiled)
 
 

@@ -49,7 +49,7 @@ class Board(NamedTuple):
 
 _LATEST = np.zeros(1, np.int64)
 _NUMBERS = count(1)
-NO_TASKS = Board(np.zeros(0, np.int64), 0, 0, _LATEST)
+EMPTY_BOARD = Board(np.zeros(0, np.int64), 0, 0, _LATEST)
 
 
 @helper

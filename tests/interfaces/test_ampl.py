@@ -220,3 +220,13 @@ def test_casadi_runs_the_command(tmp_path, monkeypatch):
     found = casadi.nlpsol("own", "ampl", problem, {"solver": "largeopt"})(x0=[0, 0], ubg=1)
     assert found["x"].full().ravel() == pytest.approx([1, 0], abs=1e-6)
     assert float(found["lam_g"]) == pytest.approx(2)
+
+
+def test_the_log_leaves_the_solve_as_it_is_and_shows_its_turns(tmp_path):
+    random, model = np.random.default_rng(0), largeopt.Model()
+    A, x = random.normal(size=(300, 500)), model.variables(500, lower=0)
+    model.minimize(random.random(500) @ x)
+    model.constrain(A @ x == A @ random.random(500))
+    outcome, _ = run(tmp_path, model)
+    assert "the pivots take too long" in outcome.output
+    assert f"Number of Iterations....: {largeopt.solve(model).iterations}\n" in outcome.output
