@@ -14,13 +14,13 @@ from bench.side_by_side import is_named, run
     "--solvers",
     default="largeopt,peers",
     show_default=True,
-    help=f"Comma-separated: largeopt[:BACKEND[:METHOD]], peers, {', '.join(PEERS)}.",
+    help=f"Comma-separated: largeopt[:BACKEND[:METHOD]], without-mkl, peers, {', '.join(PEERS)}.",
 )
 @click.option("--only", default="*", help="Comma-separated patterns of file names.")
 @click.option("--skip", default="", help="Likewise, those to leave out.")
 @click.option("--time-limit", default=300.0, show_default=True, help="Seconds for each solve.")
 @click.option("--shuffle", type=int, help="Permute and rescale each LP or QP with this seed.")
-@click.option("--race", is_flag=True, help="Stop a peer once it is slower than another was.")
+@click.option("--race", is_flag=True, help="Stop a peer once it can change no figure.")
 @click.option("--reuse-peers", is_flag=True, help="Take the peers' outcomes from their last run.")
 def main(
     set_name: str,

@@ -47,7 +47,7 @@ def _fault(case: Case, data: Data | None, answer: Answer) -> str:
     if data is None:
         assert case.objective is not None
         excess = (answer.objective - case.objective) / max(1, abs(case.objective))
-        return "" if abs(excess) <= OBJECTIVE else f"objective off by {excess:.1e}"
+        return _miss("objective error", excess, OBJECTIVE)
     if x is None or y is None or z is None or not np.isfinite(np.r_[x, y, z]).all():
         return "no finite point"
     f, gradient, rows, J = data.evaluate(x)
@@ -56,8 +56,8 @@ def _fault(case: Case, data: Data | None, answer: Answer) -> str:
     size = np.fmax(1, np.fmax(abs(value), np.r_[abs(J) @ abs(x), abs(x)]))
 
     violation = (np.maximum(lower - value, value - upper) / size).max(initial=0)
-    if not violation <= FEASIBILITY:
-        return f"violation {violation:.1e}"
+    if miss := _miss("violation", violation, FEASIBILITY):
+        return miss
 
     slack = np.where(dual > 0, value - lower, upper - value) / size
     slack = np.where(np.isinf(slack), 1, abs(slack))
@@ -73,8 +73,14 @@ def _fault(case: Case, data: Data | None, answer: Answer) -> str:
             distance = np.where(dual > 0, value - lower, upper - value)
             gap = abs(dual) @ np.where(np.isinf(distance), 0, abs(distance))
             excess = (gap + abs((gradient - J.T @ y - z) @ x)) / max(1, abs(f))
-        if not abs(excess) <= (OBJECTIVE if data.Q.nnz else LP_OBJECTIVE):
-            return f"objective off by {excess:.1e}"
+        if miss := _miss("objective error", excess, OBJECTIVE if data.Q.nnz else LP_OBJECTIVE):
+            return miss
     elif excess <= OBJECTIVE:
         return ""
-    return "" if dual_error <= DUALS else f"dual error {dual_error:.1e}"
+    return _miss("dual error", dual_error, DUALS)
+
+
+def _miss(kind: str, error: float, tolerance: float) -> str:
+    if abs(error) <= tolerance:
+        return ""
+    return f"{kind} {abs(error):.1e} misses our tolerance of {tolerance:.0e}"

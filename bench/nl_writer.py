@@ -6,11 +6,11 @@ import largeopt as lo
 from largeopt.modelling import operations as op
 
 OPERATORS = {op.ADD: 0, op.SUB: 1, op.MUL: 2, op.DIV: 3, op.POW: 5, op.NEG: 16}
-OPERATORS |= {op.SIN: 41, op.LOG: 43, op.EXP: 44, op.COS: 46}
+OPERATORS |= {op.SQRT: 39, op.SIN: 41, op.LOG: 43, op.EXP: 44, op.COS: 46}
 
 
 def as_nl(model: lo.Model) -> str:
-    """For a minimization whose expressions are shallow: shared nodes are written out each time."""
+    """For a model whose expressions are shallow: shared nodes are written out each time."""
     codes, left, right, value, operands, weights = (
         a.tolist() for a in model._builder.graph().arrays
     )
@@ -33,7 +33,7 @@ def as_nl(model: lo.Model) -> str:
     header = f"g3 1 1 0\n{n} {m} 1 0 {np.count_nonzero(row_lower == row_upper)}\n{m} 1\n0 0\n"
     header += f"{n} {n} {n}\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\n"
     parts = [header, *(f"C{i}\n{written(node)}" for i, node in enumerate(rows.tolist()))]
-    parts += [f"O0 0\n{written(model._objective.item())}", f"x{n}\n"]
+    parts += [f"O0 {model._maximize:d}\n{written(model._objective.item())}", f"x{n}\n"]
     parts += [f"{j} {x!r}\n" for j, x in enumerate(start.tolist())]
     for key, low, high in (("r", row_lower, row_upper), ("b", lower, upper)):
         parts += [f"{key}\n", *map(_bounds, low.tolist(), high.tolist())]

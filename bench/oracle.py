@@ -3,6 +3,7 @@
 import gzip
 import re
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ import scipy.sparse as sp
 from bench.sets import CACHE, Case
 
 INFINITE = 1e20
+SMALLEST_ENTRY = 1e-12  # By default HiGHS would drop the entries below 1e-9.
 
 
 @dataclass(frozen=True)
@@ -57,20 +59,23 @@ class NonlinearData(Data):
 def load(case: Case) -> Data:
     if case.nonlinear:
         return _read_nl(case)
-    data = _read_quadratic(case)
+    data = read_quadratic(_content(case), case.name.replace(".qps", ".mps"))
     return data if case.shuffle is None else _shuffled(data, case.shuffle)
 
 
-@contextmanager
-def _unpacked(case: Case) -> Iterator[Path]:
+def _content(case: Case) -> bytes:
     content = case.path.read_bytes()
+    return gzip.decompress(content) if case.path.suffix == ".gz" else content
+
+
+@contextmanager
+def _as_file(content: bytes, name: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / case.name.replace(".qps", ".mps")
-        path.write_bytes(gzip.decompress(content) if case.path.suffix == ".gz" else content)
+        (path := Path(folder) / name).write_bytes(content)
         yield path
 
 
-def _bounds(*vectors: Any) -> list[np.ndarray]:
+def as_bounds(*vectors: Any) -> list[np.ndarray]:
     arrays = [np.array(vector, dtype=float).ravel() for vector in vectors]
     return [np.where(abs(a) >= INFINITE, np.copysign(np.inf, a), a) for a in arrays]
 
@@ -88,16 +93,16 @@ def _without_spaces_in_names(text: bytes) -> bytes:
     return b"\n".join(lines) + b"\n"
 
 
-def _read_quadratic(case: Case) -> QuadraticData:
+def read_quadratic(content: bytes, name: str) -> QuadraticData:
+    """Read the format that the name's extension says. Integer variables count as continuous."""
     import highspy
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    with _unpacked(case) as path:
-        path.write_bytes(_without_spaces_in_names(path.read_bytes()))
+    highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+    with _as_file(_without_spaces_in_names(content), name) as path:
         if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-            raise ValueError(f"HiGHS cannot read {case.name}")
+            raise ValueError(f"HiGHS cannot read {name}")
     model = highs.getModel()
     lp, hessian = model.lp_, model.hessian_
     n, matrix = lp.num_col_, lp.a_matrix_
@@ -106,7 +111,7 @@ def _read_quadratic(case: Case) -> QuadraticData:
     if hessian.dim_:
         half = sp.csc_array((hessian.value_, hessian.index_, hessian.start_), shape=(n, n))
         Q = sp.csc_array(half + sp.tril(half, -1).T)
-    lower, upper, row_lower, row_upper = _bounds(
+    lower, upper, row_lower, row_upper = as_bounds(
         lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_
     )
     maximize = lp.sense_ == highspy.ObjSense.kMaximize
@@ -136,7 +141,9 @@ def _shuffled(data: QuadraticData, seed: int) -> QuadraticData:
 def _read_nl(case: Case) -> NonlinearData:
     import casadi
 
-    stem = CACHE / "casadi" / f"{case.key}-{casadi.__version__}"
+    # A rebuilt file has the name of ours, but another order of variables.
+    checksum = zlib.crc32(case.path.read_bytes())
+    stem = CACHE / "casadi" / f"{case.key}-{checksum:08x}-{casadi.__version__}"
     if not Path(f"{stem}.npz").exists():
         _convert_nl(case, stem)
     with np.load(f"{stem}.npz") as kept:
@@ -151,7 +158,7 @@ def _convert_nl(case: Case, stem: Path) -> None:
     import casadi
 
     builder = casadi.NlpBuilder()
-    with _unpacked(case) as path:
+    with _as_file(_content(case), case.name) as path:
         builder.import_nl(str(path))
         maximize = bool(re.search(rb"(?m)^O0 1|O\0\0\0\0\x01\0\0\0[onv]", path.read_bytes()))
     objective = builder.f if builder.f.numel() else casadi.MX(0)
@@ -163,5 +170,5 @@ def _convert_nl(case: Case, stem: Path) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
     casadi.Function("functions", [x], [f, rows]).save(f"{stem}.f")
     casadi.Function("first_order", [x], first_order).save(f"{stem}.df")
-    bounds = _bounds(builder.x_lb, builder.x_ub, builder.g_lb, builder.g_ub)
+    bounds = as_bounds(builder.x_lb, builder.x_ub, builder.g_lb, builder.g_ub)
     np.savez(f"{stem}.npz", *bounds, maximize=maximize, x0=np.array(builder.x_init))

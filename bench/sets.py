@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-PROBLEMS = Path(os.environ.get("LARGEOPT_PROBLEMS", ROOT.parent / "shared" / "problems"))
 CACHE = ROOT / "bench" / ".cache"
+# Unless the variable names a folder, the sets are beside the checkout or where `fetch` puts them.
+BESIDE, FETCHED = ROOT.parent / "shared" / "problems", CACHE / "problems"
+PROBLEMS = Path(os.environ.get("LARGEOPT_PROBLEMS", BESIDE if BESIDE.is_dir() else FETCHED))
 LARGE_AND_FIELD = ("lp-large", "qp-large", "nlp-large", "lp-field", "qp-field", "nlp-field")
 
 
@@ -66,6 +69,8 @@ def cases(set_name: str, shuffle: int | None = None) -> list[Case]:
             from bench.degenerate import write_family
 
             write_family(int(set_name.removeprefix("degenerate-")), folder)
+    if not (folder / "reference.csv").exists():
+        raise click.UsageError(f"{folder} holds no set. Try: python -m bench.fetch {set_name}")
     with (folder / "reference.csv").open(newline="") as file:
         return [
             Case(

@@ -1,7 +1,6 @@
 """Several solvers on each case in turn, with every answer checked."""
 
 import json
-import math
 from dataclasses import asdict
 from fnmatch import fnmatch
 from pathlib import Path
@@ -13,8 +12,6 @@ from bench.check import judge
 from bench.peers import PEERS, takes
 from bench.sets import CACHE, Case
 from bench.worker import Worker
-
-RACE_ROUNDS = (3, 9)  # These are multiples of our own time.
 
 
 def outcome(worker: Worker, case: Case, data: oracle.Data | None, limit: float) -> table.Outcome:
@@ -36,27 +33,22 @@ def _recalled(solver: str, case: Case) -> table.Outcome | None:
 def _race(
     peers: list[Worker], case: Case, data: oracle.Data | None, limit: float, row: table.Row
 ) -> None:
-    """Add the peers' outcomes to `row`, and stop each once it is slower than another was.
+    """Add the peers' outcomes to `row`, without waiting for any that can change no figure.
 
-    The last run's winner goes first. While none has finished, all get a few multiples of our own
-    time, and then more. So a slow peer does not take the whole limit before a fast one has run.
+    Each first gets the time that a performance profile shows. If none has finished by then, they go
+    again, each until it is slower than another was or the speed-up has reached its cap.
     """
-
-    def last_time(worker: Worker) -> float:
-        last = _recalled(worker.solver, case)
-        return last.seconds if last and last.status == "optimal" else math.inf
-
-    peers = sorted(peers, key=last_time)
     ours = [o.seconds for name, o in row.items() if name not in PEERS and o.verdict == "solved"]
-    rounds = [limit]
     if ours and len(peers) > 1:
-        rounds = sorted({min(limit, times * max(ours)) for times in RACE_ROUNDS} | {limit})
-    for allowed in rounds:
+        allowed = min(limit, table.PROFILE_RANGE * max(ours))
         for worker in peers:
-            row[worker.solver] = outcome(worker, case, data, table.fastest_claim(row) or allowed)
-        peers = [worker for worker in peers if row[worker.solver].seconds >= allowed]
-        if table.fastest_claim(row):
+            row[worker.solver] = outcome(worker, case, data, allowed)
+        if allowed == limit or table.fastest_claim(row):
             return
+        peers = [worker for worker in peers if row[worker.solver].seconds >= allowed]
+        limit = min(limit, table.MAX_SPEED_UP * max(ours))
+    for worker in peers:
+        row[worker.solver] = outcome(worker, case, data, table.fastest_claim(row) or limit)
 
 
 def _row(workers: list[Worker], case: Case, limit: float, race: bool, reuse: bool) -> table.Row:
@@ -96,7 +88,7 @@ def run(
         click.echo(table.line(case.name, names, rows[case.name]))
     for worker in workers:
         worker.stop()
-    click.echo("\n- unsolved, ! wrong")
+    click.echo("\n- unsolved, ! a claim that fails the check")
     for name in names:
         if any(name in row for row in rows.values()):
             click.echo(table.summary(name, list(rows.values()), limit))

@@ -7,6 +7,7 @@ from bench.peers import PEERS
 
 SHIFT = 0.01  # seconds added before averaging, so that tiny problems do not dominate
 MAX_SPEED_UP = 25.0  # on one problem, so that a single slow peer does not decide the mean
+PROFILE_RANGE = 8.0  # A performance profile goes up to this multiple of the fastest time.
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def fastest_claim(row: Row) -> float | None:
 
 
 def counts(solver: str, rows: list[Row]) -> tuple[str, int]:
-    """How many of those that it ran are solved, and how many wrong."""
+    """How many of those that it ran are solved, and how many claims fail the check."""
     verdicts = [row[solver].verdict for row in rows if solver in row]
     return f"{verdicts.count('solved')} of {len(verdicts)}", verdicts.count("wrong")
 
@@ -77,9 +78,10 @@ def speed_ups(solver: str, rows: list[Row], limit: float) -> list[float]:
 
 def summary(solver: str, rows: list[Row], limit: float) -> str:
     rows = [row for row in rows if solver in row]
-    solved, wrong = counts(solver, rows)
+    solved, failed = counts(solver, rows)
     mean = shifted_mean(solver, rows, limit)
-    text = f"{solver}: {solved} solved, {wrong} wrong, mean of (seconds + {SHIFT}) {mean:.4f}"
+    text = f"{solver}: {solved} solved, {failed} claims fail the check"
+    text += f", mean of (seconds + {SHIFT}) {mean:.4f}"
     if solver in PEERS:
         return text
     if ratios := speed_ups(solver, rows, limit):

@@ -1,6 +1,7 @@
 """One process for each solver, so that a crash, a hang or a huge factor costs one answer."""
 
 import multiprocessing
+import sys
 import time
 from multiprocessing.connection import Connection
 
@@ -19,10 +20,12 @@ GRACE = 2.0  # a solver notices its limit only between iterations, so it gets up
 # keeps the third, since there are several.
 MEMORY_SHARE, RESERVED_SHARE, IDLE_SHARE = 0.25, 0.4, 0.05
 WATCH_INTERVAL = 0.1
+# This solver is the default one, in a process that cannot import these. A Mac has none of them.
+WITHOUT_MKL, OPTIONAL_LIBRARIES = "without-mkl", ("pypardiso", "sksparse", "mumps")
 
 
 def largeopt_run(solver: str, case: Case, limit: float) -> Run:
-    """`solver` is `largeopt[:BACKEND[:METHOD]]`."""
+    """`solver` is `largeopt[:BACKEND[:METHOD]]`, or `without-mkl`."""
     import largeopt as lo
 
     backend, method = [*solver.split(":")[1:], "auto", "auto"][:2]
@@ -55,6 +58,8 @@ def _answer(solver: str, case: Case, limit: float, pipe: Connection) -> Answer:
 
 def _serve(solver: str, pipe: Connection) -> None:
     cap_memory(RESERVED_SHARE)
+    if solver == WITHOUT_MKL:
+        sys.modules.update(dict.fromkeys(OPTIONAL_LIBRARIES))
     if solver not in PEERS:
         from largeopt.cli.warmup import warm_up
 

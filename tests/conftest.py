@@ -26,8 +26,9 @@ def backend(request):
 
 @pytest.fixture
 def problems():
-    if not PROBLEMS.is_dir():
-        pytest.skip("the public test sets are not there; LARGEOPT_PROBLEMS names their folder")
+    # `bench.fetch` gets only a part of the sets, and never this one.
+    if not (PROBLEMS / "small").is_dir():
+        pytest.skip("the whole test sets are not there; LARGEOPT_PROBLEMS names their folder")
     return PROBLEMS
 
 

@@ -1,6 +1,7 @@
-"""Measure PARTS (all by default), and rewrite the tables and plots of docs/performance.md.
+"""Measure PARTS (all by default), and rewrite the figures of docs/performance.md and README.md.
 
-The other parts are taken from their last run. A table whose parts have never run stays as it is.
+The other parts are taken from their last run. A table whose parts have never run stays as it is,
+and a set that has not been fetched is passed over.
 """
 
 import json
@@ -8,36 +9,39 @@ import re
 
 import click
 
-from bench.report.measuring import PARTS
-from bench.report.plots import draw
-from bench.report.tables import NEEDS, TABLES
-from bench.sets import CACHE, ROOT
+from bench.memory import cap_memory
+from bench.report.measuring import LARGE, PARTS, STANDARD
+from bench.report.plots import draw_problems, draw_profiles
+from bench.report.tables import TABLES
+from bench.sets import CACHE, PROBLEMS, ROOT
 
-PAGE, KEPT = ROOT / "docs" / "performance.md", CACHE / "report"
+DOCS, KEPT = ROOT / "docs", CACHE / "report"
 
 
 def filled(page: str, parts: dict) -> str:
     """Each table stands between `<!-- its name -->` and `<!-- end -->`."""
-
-    def table(found: re.Match[str]) -> str:
-        if not set(NEEDS[found[2]]) <= set(parts):
-            return found[0]
-        return f"{found[1]}\n\n{TABLES[found[2]](parts)}\n\n{found[3]}"
-
-    pattern = rf"(<!-- ({'|'.join(TABLES)}) -->).*?(<!-- end -->)"
-    return re.sub(pattern, table, page, flags=re.DOTALL)
+    for table, needed in TABLES.items():
+        if set(needed) <= set(parts):
+            opening = f"<!-- {table.__name__} -->"
+            text = f"{opening}\n\n{table(parts)}\n\n<!-- end -->"
+            page = re.sub(f"{opening}.*?<!-- end -->", text, page, flags=re.DOTALL)
+    return page
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts: tuple[str, ...]) -> None:
+    cap_memory()
     KEPT.mkdir(parents=True, exist_ok=True)
-    for name in parts or PARTS:
+    missing = {name for name in (*LARGE, *STANDARD) if not (PROBLEMS / name).is_dir()}
+    for name in parts or [name for name in PARTS if name not in missing]:
         (KEPT / f"{name}.json").write_text(json.dumps(PARTS[name]()))
     found = {path.stem: json.loads(path.read_text()) for path in KEPT.glob("*.json")}
-    PAGE.write_text(filled(PAGE.read_text(), found))
-    if set(NEEDS["losses"]) <= set(found):
-        draw(found, PAGE.with_name("speed.png"))
+    for page in (DOCS / "performance.md", ROOT / "README.md"):
+        page.write_text(filled(page.read_text(), found))
+    if set(LARGE) <= set(found):
+        draw_profiles(found, DOCS / "profiles.png")
+        draw_problems(found, DOCS / "speed.png")
 
 
 if __name__ == "__main__":

@@ -10,22 +10,28 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+import largeopt as lo
 from bench import control
+from bench.nl_writer import as_nl
 from bench.sets import PROBLEMS, cases
 from bench.side_by_side import is_named, run
+from bench.worker import WITHOUT_MKL
 
-# Each set of large problems, with its time limit.
-CONVEX = {"lp-field": 60.0, "qp-field": 60.0, "lp-large": 300.0, "qp-large": 300.0}
-NONLINEAR = {"nlp-field": 60.0, "nlp-large": 300.0}
-LARGE = CONVEX | NONLINEAR
-STANDARD, STANDARD_LIMIT = ("netlib", "maros-meszaros", "cute"), 60.0
+# Each set, with its time limit.
+LARGE = {"lp-field": 60.0, "lp-large": 300.0, "qp-field": 60.0, "qp-large": 300.0}
+LARGE |= {"nlp-field": 60.0, "nlp-large": 300.0}
+STANDARD = dict.fromkeys(("netlib", "netlib-infeasible", "maros-meszaros", "cute"), 20.0)
+STANDARD |= {"nlp-applied": 10.0}
 DENSE_HESSIANS = "fminsurf.*,msqrtals.*,msqrtbls.*,penalty1.*"  # half an hour of CasADi's set-up
 SIZES = (100_000, 1_000_000)
 
 
 def against_peers(set_name: str) -> dict:
     chosen = [case for case in cases(set_name) if not is_named(case, DENSE_HESSIANS)]
-    rows = run(chosen, "largeopt,peers", LARGE.get(set_name, STANDARD_LIMIT), set_name in LARGE)
+    if set_name in LARGE:
+        rows = run(chosen, f"largeopt,{WITHOUT_MKL},peers", LARGE[set_name], race=True)
+    else:
+        rows = run(chosen, "largeopt,peers", STANDARD[set_name], race=False)
     return {name: {s: asdict(o) for s, o in row.items()} for name, row in rows.items()}
 
 
@@ -41,15 +47,25 @@ def _seconds(*command: object, **environment: str) -> float:
     return time.perf_counter() - start
 
 
+def _hock_schittkowski_71() -> lo.Model:
+    model = lo.Model()
+    x = model.variables(4, lower=1, upper=5, start=[1.0, 5, 5, 1])
+    model.minimize(x[0] * x[3] * x[:3].sum() + x[2])
+    model.constrain(x.prod() >= 25)
+    model.constrain(x @ x == 40)
+    return model
+
+
 def start_up() -> dict:
-    solve = (Path(sys.executable).with_name("largeopt"), "solve")
-    lp, nlp = PROBLEMS / "netlib" / "afiro.mps.gz", PROBLEMS / "cute" / "hs071.nl.gz"
+    command, lp = Path(sys.executable).with_name("largeopt"), PROBLEMS / "netlib" / "afiro.mps.gz"
     importing = (sys.executable, "-c", "import numba, scipy.sparse")
-    pairs = [(_seconds(*importing), _seconds(*solve, lp)) for _ in range(9)]
+    pairs = [(_seconds(*importing), _seconds(command, "solve", lp)) for _ in range(9)]
     found = dict(zip(("import", "warm"), map(median, zip(*pairs, strict=True)), strict=True))
-    for name, path in (("first LP", lp), ("first NLP", nlp)):
-        with tempfile.TemporaryDirectory() as empty:
-            found[name] = _seconds(*solve, path, NUMBA_CACHE_DIR=empty)
+    with tempfile.TemporaryDirectory() as folder:
+        (nlp := Path(folder) / "hs071.nl").write_text(as_nl(_hock_schittkowski_71()))
+        firsts = {"first LP": ("solve", lp), "first NLP": ("solve", nlp), "warmup": ("warmup",)}
+        for name, words in firsts.items():
+            found[name] = _seconds(command, *words, NUMBA_CACHE_DIR=f"{folder}/{name}")
     return found
 
 

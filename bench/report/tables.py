@@ -1,13 +1,25 @@
 """The measurements as Markdown tables."""
 
+from collections import Counter
 from collections.abc import Iterable
-from statistics import fmean, geometric_mean
+from statistics import geometric_mean, median
 
 from bench import table
-from bench.report.measuring import CONVEX, LARGE, NONLINEAR, STANDARD, STANDARD_LIMIT
+from bench.manifest import public_names
+from bench.peers import PEERS
+from bench.report.measuring import LARGE, STANDARD
+from bench.worker import WITHOUT_MKL
 
 OURS = "largeopt"
 BACKEND_PHASES = ("analyze", "factorize", "solve")
+KINDS = {"LP": "lp-", "QP": "qp-", "NLP": "nlp-"}
+RIVALS = {
+    "LP": "the fastest of HiGHS, PIQP and Clarabel",
+    "QP": "the same",
+    "NLP": "Ipopt with MUMPS",
+}
+LABELS = {"hipo": "HiGHS `hipo`", "ipx": "HiGHS `ipx`", "simplex": "HiGHS `simplex`"}
+LABELS |= {"piqp": "PIQP", "clarabel": "Clarabel", "ipopt": "Ipopt", OURS: OURS}
 
 
 def rows_of(part: dict) -> dict[str, table.Row]:
@@ -18,8 +30,16 @@ def rows_of(part: dict) -> dict[str, table.Row]:
 
 
 def large_rows(parts: dict) -> dict[str, table.Row]:
-    measured = [part for part in LARGE if part in parts]
-    return {name: row for part in measured for name, row in rows_of(parts[part]).items()}
+    return {name: row for part in LARGE for name, row in rows_of(parts[part]).items()}
+
+
+def public_rows(parts: dict, kind: str) -> dict[str, list[table.Row]]:
+    """The problems behind the headline, set by set: those of this kind that anyone can rebuild."""
+    sets = {name: public_names(name) for name in LARGE if name.startswith(KINDS[kind])}
+    return {
+        name: [row for problem, row in rows_of(parts[name]).items() if problem in public]
+        for name, public in sets.items()
+    }
 
 
 def _markdown(head: str, lines: Iterable[Iterable[object]]) -> str:
@@ -27,27 +47,36 @@ def _markdown(head: str, lines: Iterable[Iterable[object]]) -> str:
     return "\n".join([f"| {head} |", "|" + "---|" * (head.count("|") + 1), *body])
 
 
-def _large(parts: dict, names: Iterable[str]) -> str:
+def _speed_ups(solver: str, sets: dict[str, list[table.Row]]) -> list[float]:
+    return [r for name, rows in sets.items() for r in table.speed_ups(solver, rows, LARGE[name])]
+
+
+def _comparison(sets: dict[str, list[table.Row]], digits: int) -> list[str]:
+    """The cells under `COMPARISON`."""
+    solved, _ = table.counts(OURS, [row for rows in sets.values() for row in rows])
+    ratios, without_mkl = _speed_ups(OURS, sets), geometric_mean(_speed_ups(WITHOUT_MKL, sets))
+    means = [f"**{geometric_mean(ratios):.{digits}f}**", f"{without_mkl:.{digits}f}"]
+    return [solved, *means, str(sum(ratio < 1 for ratio in ratios))]
+
+
+COMPARISON = "solved | speed-up | without MKL | a peer is faster on"
+
+
+def headline(parts: dict) -> str:
+    lines = [[kind, RIVALS[kind], *_comparison(public_rows(parts, kind), 1)] for kind in KINDS]
+    return _markdown(f"large problems | against | {COMPARISON}", lines)
+
+
+def whole_sets(parts: dict) -> str:
     lines = []
-    for name in names:
+    for name in LARGE:
         rows = list(rows_of(parts[name]).values())
-        speed_up = geometric_mean(table.speed_ups(OURS, rows, LARGE[name]))
         timings = [row[OURS].timings for row in rows if row[OURS].timings]
-        totals = [own["total"] for own in timings]
-        outside = [own["total"] - sum(own[phase] for phase in BACKEND_PHASES) for own in timings]
-        shares = (sum(outside) / sum(totals), fmean(map(float.__truediv__, outside, totals)))
-        cells = (f"**{speed_up:.2f}**", *(f"{share:.0%}" for share in shares))
-        lines.append([f"`{name}`", *table.counts(OURS, rows), *cells])
-    head = "set | solved | wrong | speed-up | outside the backend: of all time | mean share"
-    return _markdown(head, lines)
-
-
-def convex(parts: dict) -> str:
-    return _large(parts, CONVEX)
-
-
-def nonlinear(parts: dict) -> str:
-    return _large(parts, NONLINEAR)
+        inside = sum(own[phase] for own in timings for phase in BACKEND_PHASES)
+        share = inside / sum(own["total"] for own in timings)
+        cells = (*_comparison({name: rows}, 2), table.counts(OURS, rows)[1], f"{share:.0%}")
+        lines.append([f"`{name}`", *cells])
+    return _markdown(f"set | {COMPARISON} | claims that miss | time in the backend", lines)
 
 
 def losses(parts: dict) -> str:
@@ -55,19 +84,51 @@ def losses(parts: dict) -> str:
     for name, row in large_rows(parts).items():
         if (best := table.fastest_claim(row)) and best < row[OURS].seconds:
             peer = next(solver for solver, own in row.items() if own.seconds == best)
-            lines.append([name, f"{row[OURS].seconds:.2f}", f"`{peer}`", f"{best:.2f}"])
+            lines.append([name, f"{row[OURS].seconds:.2f}", LABELS[peer], f"{best:.2f}"])
     return _markdown("problem | seconds | the faster peer | its seconds", lines)
+
+
+def _misses(solver: str, rows: list[table.Row]) -> str:
+    """The claims that fail the check, by their cause, with the median size of each kind of miss."""
+    reasons = [row[solver].reason for row in rows if row[solver].verdict == "wrong"]
+    errors: dict[tuple[str, str], list[float]] = {}
+    others: Counter[str] = Counter()
+    for reason in reasons:
+        measured, is_miss, tolerance = reason.partition(" misses our tolerance of ")
+        if is_miss:
+            kind, _, error = measured.rpartition(" ")
+            errors.setdefault((kind, tolerance), []).append(float(error))
+        else:
+            others[reason] += 1
+    texts = [
+        f"{len(sizes)} with {kind} {median(sizes):.1e}, for a tolerance of {tolerance}"
+        for (kind, tolerance), sizes in sorted(errors.items())
+    ]
+    texts += [f"{count} called {reason}" for reason, count in others.items()]
+    return "; ".join(texts).replace("e-0", "e-") or "none"
 
 
 def standard(parts: dict) -> str:
     lines = []
-    for name in STANDARD:
+    for name, limit in STANDARD.items():
         rows = list(rows_of(parts[name]).values())
-        means = {solver: table.shifted_mean(solver, rows, STANDARD_LIMIT) for solver in rows[0]}
+        solvers = [s for s in (OURS, *PEERS) if all(s in row for row in rows)]
+        means = {solver: table.shifted_mean(solver, rows, limit) for solver in solvers}
         for solver in sorted(means, key=means.get):
-            shown = f"**{solver}**" if solver == OURS else f"`{solver}`"
-            lines.append([f"`{name}`", shown, *table.counts(solver, rows), f"{means[solver]:.4f}"])
-    return _markdown(f"set | solver | solved | wrong | mean of (seconds + {table.SHIFT})", lines)
+            shown = f"**{solver}**" if solver == OURS else LABELS[solver]
+            cells = (table.counts(solver, rows)[0], f"{means[solver]:.4f}", _misses(solver, rows))
+            lines.append([f"`{name}`", shown, *cells])
+    return _markdown("set | solver | solved | mean seconds | claims that miss our tolerance", lines)
+
+
+def unsolved(parts: dict) -> str:
+    endings: dict[tuple[str, str], list[str]] = {}
+    for name in (*LARGE, *STANDARD):
+        for problem, row in rows_of(parts[name]).items():
+            if row[OURS].verdict != "solved":
+                endings.setdefault((name, row[OURS].status), []).append(problem)
+    lines = [[f"`{s}`", f"`{status}`", ", ".join(found)] for (s, status), found in endings.items()]
+    return _markdown("set | it ends with | on", lines)
 
 
 def growth(parts: dict) -> str:
@@ -83,18 +144,24 @@ def growth(parts: dict) -> str:
 
 
 def start_up(parts: dict) -> str:
-    found = parts["start-up"]
     labels = {
         "import": '`python -c "import numba, scipy.sparse"`',
-        "warm": "`largeopt solve` on afiro",
+        "warm": "`largeopt solve` on the small LP afiro",
         "first LP": "the same, with nothing compiled yet",
-        "first NLP": "likewise on the nonlinear hs071",
+        "first NLP": "likewise on the small NLP hs071",
+        "warmup": "`largeopt warmup`, with nothing compiled yet",
     }
-    lines = [[labels[k], f"{v:.2f}", f"{v / found['import']:.1f}"] for k, v in found.items()]
-    return _markdown("a whole process | seconds | times the import", lines)
+    lines = [[labels[name], f"{seconds:.1f}"] for name, seconds in parts["start-up"].items()]
+    return _markdown("a whole process | seconds", lines)
 
 
-TABLES = {f.__name__: f for f in (convex, nonlinear, losses, standard, growth, start_up)}
-# The parts that each table is made from.
-NEEDS = {"convex": CONVEX, "nonlinear": NONLINEAR, "losses": CONVEX, "standard": STANDARD}
-NEEDS |= {"growth": ("growth",), "start_up": ("start-up",)}
+# Each table, with the parts that it is made from.
+TABLES = {
+    headline: (*LARGE,),
+    whole_sets: (*LARGE,),
+    losses: (*LARGE,),
+    standard: (*STANDARD,),
+    unsolved: (*LARGE, *STANDARD),
+    growth: ("growth",),
+    start_up: ("start-up",),
+}

@@ -1,0 +1,1 @@
+"""Getting the test problems from their public sources."""
