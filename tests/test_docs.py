@@ -1,4 +1,5 @@
 import re
+import shutil
 from dataclasses import astuple, fields
 from pathlib import Path
 
@@ -6,29 +7,40 @@ import pytest
 
 import largeopt as lo
 from bench.planted.runs import drawn
+from bench.tutorials import TUTORIALS, code_of, output_of
 from largeopt.core.options import Options
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*MANUAL, *TUTORIALS]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+def skip_without_its_packages(code):
+    for package in re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE):
+        # Importing mpi4py alone does not start MPI.
+        pytest.importorskip(package)
+    if "mpi4py" in code and not shutil.which("mpiexec"):
+        pytest.skip("it needs an MPI")
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def assert_prints_as_promised(code, output):
+    promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)
+    assert promised and output.splitlines() == promised
+
+
+@pytest.mark.parametrize("page", list(filter(code_of, MANUAL)), ids=lambda page: page.name)
 def test_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(examples(page))
-    for package in re.findall(
-        r"^(?:from|import) (casadi|cvxpy|distributed|pulp|pyomo|pypsa|qpsolvers)",
-        code,
-        re.MULTILINE,
-    ):
-        pytest.importorskip(package)
+    skip_without_its_packages(code := code_of(page))
     exec(compile(code, page.name, "exec"), {})
-    promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)
-    assert promised and capsys.readouterr().out.splitlines() == promised
+    assert_prints_as_promised(code, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_prints_what_it_says_and_draws_its_picture(page, tmp_path):
+    skip_without_its_packages(code := code_of(page))
+    assert_prints_as_promised(code, output_of(page, tmp_path))
+    assert (tmp_path / f"{page.stem}.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

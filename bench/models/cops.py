@@ -1,4 +1,4 @@
-"""Problems of COPS 3, written from the statements of Dolan, Moré and Munson (2004)."""
+"""Problems of COPS 3, the set of Dolan, Moré and Munson, written from its statements."""
 
 import numpy as np
 

@@ -18,7 +18,7 @@ FEED_TRAY, FEED, FEED_SHARE, DISTILLATE, VOLATILITY = 16, 0.4, 0.5, 0.2, 1.6
 
 
 def elliptic_control(points: int) -> lo.Model:
-    """Distributed control of a semilinear equation on a square (Maurer and Mittelmann, 2001)."""
+    """Distributed control of a semilinear equation on a square, from Mittelmann's set."""
     spacing, place = 1 / (points + 1), np.linspace(0, 1, points + 2)[1:-1]
     target = 1 + 2 * np.add.outer(place * (place - 1), place * (place - 1))
     model = lo.Model()
@@ -32,7 +32,7 @@ def elliptic_control(points: int) -> lo.Model:
 
 
 def parabolic_control(steps: int) -> lo.Model:
-    """Heat a rod through one end (Goldberg and Tröltzsch, 1998), by Crank and Nicolson's rule."""
+    """Heat a rod through one end, also from that set, by Crank and Nicolson's rule."""
     tick, spacing, place = 1.58 / steps, 1 / steps, np.linspace(0, 1, steps + 1)
     model = lo.Model()
     later = model.variables((steps, steps + 1), lower=0, upper=0.675)
@@ -53,7 +53,7 @@ def parabolic_control(steps: int) -> lo.Model:
 
 
 def distillation_column(steps: int) -> lo.Model:
-    """Steer a binary column by its reflux ratio (Hahn and Edgar, 2002), by implicit Euler steps."""
+    """Steer a binary column by its reflux ratio, by implicit Euler steps."""
     tick, stages = 50 / steps, np.arange(FIRST_SHARES.size)
     model = lo.Model()
     liquid = model.variables((steps, stages.size), lower=0, upper=1, start=0.5)
