@@ -21,7 +21,7 @@ from bench.side_by_side import is_named, run
 @click.option("--time-limit", default=300.0, show_default=True, help="Seconds for each solve.")
 @click.option("--shuffle", type=int, help="Permute and rescale each LP or QP with this seed.")
 @click.option("--race", is_flag=True, help="Stop a peer once it can change no figure.")
-@click.option("--reuse-peers", is_flag=True, help="Take the peers' outcomes from their last run.")
+@click.option("--reuse-peers", is_flag=True, help="Take the peers' last outcomes without --race.")
 def main(
     set_name: str,
     solvers: str,

@@ -12,8 +12,10 @@
 
 import csv
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+
+import click
 
 MANIFEST = Path(__file__).with_name("manifest.csv")
 REFERENCE_COLUMNS = ("file", "variables", "rows", "status", "objective")
@@ -38,8 +40,12 @@ class Entry:
 
 
 def entries(path: Path = MANIFEST) -> list[Entry]:
-    with path.open(newline="", encoding="utf-8") as file:
-        return [Entry(**row) for row in csv.DictReader(file)]
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        try:
+            return [Entry(**row) for row in csv.DictReader(file)]
+        except TypeError:
+            columns = ", ".join(field.name for field in fields(Entry))
+            raise click.UsageError(f"{path} must have just the columns {columns}") from None
 
 
 def public_names(set_name: str) -> set[str]:
@@ -47,8 +53,12 @@ def public_names(set_name: str) -> set[str]:
     return {entry.name for entry in entries() if entry.set == set_name and entry.recipe}
 
 
-def write_reference(folder: Path, listed: Iterable[Entry]) -> None:
-    """Write the `reference.csv` by which the benchmarks know a set's files."""
-    with (folder / "reference.csv").open("w", newline="", encoding="utf-8") as file:
-        rows = ([getattr(entry, column) for column in REFERENCE_COLUMNS] for entry in listed)
-        csv.writer(file).writerows([REFERENCE_COLUMNS, *rows])
+def add_to_reference(folder: Path, listed: Iterable[Entry]) -> None:
+    """Add what it lacks to the `reference.csv` by which the benchmarks know a set's files."""
+    path = folder / "reference.csv"
+    text = path.read_text("utf-8-sig") if path.exists() else ",".join(REFERENCE_COLUMNS)
+    known = {row["file"] for row in csv.DictReader(text.splitlines())}
+    new = [entry for entry in listed if entry.file not in known]
+    lines = [",".join(getattr(entry, column) for column in REFERENCE_COLUMNS) for entry in new]
+    if lines:
+        path.write_text("\n".join([*text.splitlines(), *lines, ""]), "utf-8")

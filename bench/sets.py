@@ -70,7 +70,7 @@ def cases(set_name: str, shuffle: int | None = None) -> list[Case]:
 
             write_family(int(set_name.removeprefix("degenerate-")), folder)
     if not (folder / "reference.csv").exists():
-        raise click.UsageError(f"{folder} holds no set. Try: python -m bench.fetch {set_name}")
+        raise click.UsageError(f"{folder} holds no set. See: python -m bench.fetch --help")
     with (folder / "reference.csv").open(newline="") as file:
         return [
             Case(

@@ -35,17 +35,21 @@ def _race(
 ) -> None:
     """Add the peers' outcomes to `row`, without waiting for any that can change no figure.
 
-    Each first gets the time that a performance profile shows. If none has finished by then, they go
-    again, each until it is slower than another was or the speed-up has reached its cap.
+    Each first gets the time that a performance profile shows. If none has finished by then, those
+    that were stopped go again, until another was faster or the speed-up is at its cap.
     """
     ours = [o.seconds for name, o in row.items() if name not in PEERS and o.verdict == "solved"]
     if ours and len(peers) > 1:
         allowed = min(limit, table.PROFILE_RANGE * max(ours))
         for worker in peers:
             row[worker.solver] = outcome(worker, case, data, allowed)
-        if allowed == limit or table.fastest_claim(row):
+        # A peer may overrun its time and still answer. Another might then have been faster.
+        if allowed == limit or (table.fastest_claim(row) or limit) <= allowed:
             return
-        peers = [worker for worker in peers if row[worker.solver].seconds >= allowed]
+        stopped = {
+            name for name, o in row.items() if o.seconds >= allowed and o.status != "optimal"
+        }
+        peers = [worker for worker in peers if worker.solver in stopped]
         limit = min(limit, table.MAX_SPEED_UP * max(ours))
     for worker in peers:
         row[worker.solver] = outcome(worker, case, data, table.fastest_claim(row) or limit)
@@ -65,10 +69,11 @@ def _row(workers: list[Worker], case: Case, limit: float, race: bool, reuse: boo
             racing.append(worker)
         else:
             row[solver] = outcome(worker, case, data, limit)
-    _race(racing, case, data, limit, row)
+    # The racers are not in the row yet. Their outcomes are not kept, since they may be cut short.
     for solver, found in row.items():
         (kept := _kept(solver, case)).parent.mkdir(parents=True, exist_ok=True)
         kept.write_text(json.dumps(asdict(found)))
+    _race(racing, case, data, limit, row)
     return row
 
 

@@ -47,7 +47,7 @@ from largeopt.runtime.errors import LargeoptError
 from largeopt.solver import Solver
 from largeopt.solving import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backend",

@@ -10,7 +10,7 @@ MODULES = sorted(PACKAGE.rglob("*.py"))
 # Members of other libraries' objects. Named tuples document theirs, despite the underscore.
 FOREIGN = {"_replace", "_asdict", "_fields", "_make", "_exit"}
 FOREIGN |= {"_cache", "_load_overload", "_locator_classes", "_name", "_capabilities", "_mumps"}
-FOREIGN |= {"_codegen", "_data_layout", "_module_pass_manager", "_final_module"}
+FOREIGN |= {"_codegen", "_data_layout", "_module_pass_manager", "_final_module", "_impl_keys"}
 
 
 def is_private(name):

@@ -21,7 +21,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option(
     "--local",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Download nothing, but copy from this folder of sets. The checksums must match.",
+    help="Copy the missing files from this folder of sets, if their checksums match.",
 )
 @click.option("--server", default=GITHUB, show_default=True, help="Or a mirror with its paths.")
 @click.option(
@@ -63,8 +63,7 @@ def _fetch_set(members: list[manifest.Entry], folder: Path, local: Path | None, 
             click.echo(f"{entry.set}/{entry.file}: {error}", err=True)
             failures += 1
     present = [entry for entry in members if (folder / entry.file).exists()]
-    if present:
-        manifest.write_reference(folder, present)
+    manifest.add_to_reference(folder, present)
     private = len(members) - len(present) - failures
     remark = f"; {private} cannot be rebuilt here, and need --local" if private else ""
     click.echo(f"{folder.name}: {len(present)} of {len(members)}{remark}")

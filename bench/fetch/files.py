@@ -34,8 +34,10 @@ def rebuild(entry: Entry, server: str, folder: Path) -> None:
         return
     if entry.recipe == "model":
         make = partial(built, entry)
-    else:
+    elif entry.recipe in CONVERSIONS:
         make = partial(CONVERSIONS[entry.recipe], _downloaded(server, entry.source))
+    else:
+        raise FetchError(f"there is no recipe '{entry.recipe}'")
     try:
         content, shape = make()
     except Exception as error:  # The readers of other libraries raise errors of many kinds.

@@ -34,9 +34,12 @@ def main(parts: tuple[str, ...]) -> None:
     cap_memory()
     KEPT.mkdir(parents=True, exist_ok=True)
     missing = {name for name in (*LARGE, *STANDARD) if not (PROBLEMS / name).is_dir()}
+    missing |= {"start-up"} if "netlib" in missing else set()
     for name in parts or [name for name in PARTS if name not in missing]:
         (KEPT / f"{name}.json").write_text(json.dumps(PARTS[name]()))
     found = {path.stem: json.loads(path.read_text()) for path in KEPT.glob("*.json")}
+    if absent := [name for name in PARTS if name not in found]:
+        click.echo(f"These parts have never been measured: {', '.join(absent)}", err=True)
     for page in (DOCS / "performance.md", ROOT / "README.md"):
         page.write_text(filled(page.read_text(), found))
     if set(LARGE) <= set(found):

@@ -82,9 +82,11 @@ def whole_sets(parts: dict) -> str:
 def losses(parts: dict) -> str:
     lines = []
     for name, row in large_rows(parts).items():
-        if (best := table.fastest_claim(row)) and best < row[OURS].seconds:
+        is_solved, best = row[OURS].verdict == "solved", table.fastest_claim(row)
+        if best and (best < row[OURS].seconds or not is_solved):
             peer = next(solver for solver, own in row.items() if own.seconds == best)
-            lines.append([name, f"{row[OURS].seconds:.2f}", LABELS[peer], f"{best:.2f}"])
+            ours = f"{row[OURS].seconds:.2f}" if is_solved else "unsolved"
+            lines.append([name, ours, LABELS[peer], f"{best:.2f}"])
     return _markdown("problem | seconds | the faster peer | its seconds", lines)
 
 
@@ -110,8 +112,8 @@ def _misses(solver: str, rows: list[table.Row]) -> str:
 
 def standard(parts: dict) -> str:
     lines = []
-    for name, limit in STANDARD.items():
-        rows = list(rows_of(parts[name]).values())
+    for name in filter(parts.__contains__, STANDARD):
+        rows, limit = list(rows_of(parts[name]).values()), STANDARD[name]
         solvers = [s for s in (OURS, *PEERS) if all(s in row for row in rows)]
         means = {solver: table.shifted_mean(solver, rows, limit) for solver in solvers}
         for solver in sorted(means, key=means.get):
@@ -123,7 +125,7 @@ def standard(parts: dict) -> str:
 
 def unsolved(parts: dict) -> str:
     endings: dict[tuple[str, str], list[str]] = {}
-    for name in (*LARGE, *STANDARD):
+    for name in filter(parts.__contains__, STANDARD):
         for problem, row in rows_of(parts[name]).items():
             if row[OURS].verdict != "solved":
                 endings.setdefault((name, row[OURS].status), []).append(problem)
@@ -155,13 +157,13 @@ def start_up(parts: dict) -> str:
     return _markdown("a whole process | seconds", lines)
 
 
-# Each table, with the parts that it is made from.
+# Each table, with the parts that it cannot do without.
 TABLES = {
     headline: (*LARGE,),
     whole_sets: (*LARGE,),
     losses: (*LARGE,),
-    standard: (*STANDARD,),
-    unsolved: (*LARGE, *STANDARD),
+    standard: ("netlib",),
+    unsolved: ("netlib",),
     growth: ("growth",),
     start_up: ("start-up",),
 }

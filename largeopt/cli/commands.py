@@ -91,9 +91,9 @@ def _solve_and_write(
         raise _BadInput("--resume needs --checkpoint FILE")
     checkpoint = Path(options["checkpoint"]) if options["checkpoint"] else None
     require_outputs((json_file, solution, report, checkpoint), inputs)
-    with live_progress(options["tol"]) as callback:
+    with live_progress(options["tol"]):
         problem = load()
-        result = largeopt.solve(problem, verbose=not quiet, callback=callback, **options)
+        result = largeopt.solve(problem, verbose=not quiet, **options)
     if quiet:
         click.echo(summary(result))
     if json_file:

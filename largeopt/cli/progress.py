@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from largeopt.core.result import Iteration
+from largeopt.driver.log import Log, logging_as
 
 if TYPE_CHECKING:
     from rich.progress import Progress, ProgressColumn
@@ -31,21 +32,25 @@ def progress_bar(*columns: "ProgressColumn") -> "Progress":
 
 
 @contextmanager
-def live_progress(tol: float) -> Iterator[Callable[[Iteration], None] | None]:
-    """Show a bar during a solve, and yield the callback that moves it, or None off a terminal.
+def live_progress(tol: float) -> Iterator[None]:
+    """On a terminal, show a bar during the solves within this context.
 
-    The bar's length is the share of the tolerance's digits that the largest error has reached.
+    The bar's length is the share of the tolerance's digits that the largest error has reached. The
+    log moves it, since a callback would change which methods `auto` tries.
     """
     if not sys.stderr.isatty():
-        yield None
+        yield
         return
     with progress_bar() as display:
         task = display.add_task("reading and preparing", total=1.0)
 
-        def show(entry: Iteration) -> None:
-            error = max(entry.primal, entry.dual, entry.complementarity, tol)
-            share = math.log(error) / math.log(tol) if error < 1.0 else 0.0
-            text = f"iteration {entry.iteration}, error {error:.0e} {entry.phase}"
-            display.update(task, completed=min(share, 0.99), description=text)
+        class LogWithBar(Log):
+            def iteration(self, entry: Iteration) -> None:
+                super().iteration(entry)
+                error = max(entry.primal, entry.dual, entry.complementarity, tol)
+                share = math.log(error) / math.log(tol) if error < 1.0 else 0.0
+                text = f"iteration {entry.iteration}, error {error:.0e} {entry.phase}"
+                display.update(task, completed=min(share, 0.99), description=text)
 
-        yield show
+        with logging_as(LogWithBar):
+            yield

@@ -8,6 +8,7 @@ import re
 
 from largeopt.core.result import Iteration, Result
 from largeopt.driver.log import LINES_PER_HEADER, Log, summary
+from largeopt.methods import Simplex
 
 COLUMNS = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 
@@ -25,6 +26,10 @@ class IpoptLog(Log):
 
     def iteration(self, entry: Iteration) -> None:
         """Print one line of the table."""
+        # Pyomo expects a line for each iteration, and the log has only some of the pivots.
+        if entry.method == Simplex.name:
+            self.say(f"{entry.iteration} pivots: objective {entry.objective:.7e}")
+            return
         # A method that takes over has an entry for its start, and that is no further iteration.
         if entry.iteration == self._latest_iteration:
             return

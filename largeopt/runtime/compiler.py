@@ -1,6 +1,7 @@
 """Numba's compiler without the work that no kernel needs, so that a first solve starts sooner.
 
-Each saving replaces one step of Numba's, and holds only while one of our kernels is compiled.
+Each saving replaces one step of Numba's, and holds only while one of our kernels is compiled. A
+version of Numba that is newer than these replacements gets none of them.
 """
 
 import gc
@@ -8,9 +9,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numba
 from numba.core import codegen, compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.targetconfig import ConfigStack
 from numba.core.types.functions import BaseFunction
+
+# Raise this once the tests pass with a later version.
+NEWEST_KNOWN_NUMBA = (0, 68)
+KNOWS_NUMBA = numba.version_info.short <= NEWEST_KNOWN_NUMBA
 
 # These passes serve closures, comprehensions and `with` blocks, and no kernel has any of those.
 UNUSED_PASSES = ("inline_closure_likes", "make_function_op_code_to_jit_function", "with_lifting")
@@ -78,19 +85,24 @@ class HelperCompiler(KernelCompiler):
 
 
 _resolve_call = BaseFunction.get_call_type
-_resolved_calls: dict[tuple, object] = {}
+_resolved_calls: dict[tuple, tuple[Any, object]] = {}
 
 
 def _resolve_call_once(function: Any, context: Any, arguments: tuple, keywords: dict) -> object:
     """The signature of a built-in operation. Numba would try all candidates at each use again."""
-    if keywords:
+    flags = ConfigStack.top_or_none()
+    if keywords or flags is None:
         return _resolve_call(function, context, arguments, keywords)
-    # Equal functions may be distinct objects, and each notes its own implementations. The key
-    # holds the function, so its id stays in use.
-    key = (id(function), function, *arguments)
+    # Equal functions may be distinct objects, and each notes its own implementations. Those take
+    # on the caller's flags, and ours differ only in `fastmath`.
+    key = (id(function), function, bool(flags.fastmath), *arguments)
     if key not in _resolved_calls:
-        _resolved_calls[key] = _resolve_call(function, context, arguments, keywords)
-    return _resolved_calls[key]
+        signature = _resolve_call(function, context, arguments, keywords)
+        _resolved_calls[key] = signature, function.get_impl_key(signature)
+    # The user's own compiled code may have noted another implementation meanwhile.
+    signature, implementation = _resolved_calls[key]
+    function._impl_keys[signature.args] = implementation
+    return signature
 
 
 @contextmanager
@@ -103,7 +115,8 @@ def compiling_quickly() -> Iterator[None]:
     with global_compiler_lock:
         collects_garbage, resolve_call = gc.isenabled(), BaseFunction.get_call_type
         gc.disable()
-        BaseFunction.get_call_type = _resolve_call_once  # type: ignore[method-assign, assignment]
+        if KNOWS_NUMBA:
+            BaseFunction.get_call_type = _resolve_call_once  # type: ignore[method-assign, assignment]
         try:
             yield
         finally:

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from largeopt.runtime.compiler import HelperCompiler, KernelCompiler, compiling_quickly
+from largeopt.runtime.compiler import KNOWS_NUMBA, HelperCompiler, KernelCompiler, compiling_quickly
 from largeopt.runtime.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
@@ -48,12 +48,16 @@ def kernel(function: Function, **flags: object) -> Function:
 
     A kernel cannot allocate: its caller passes every array.
     """
-    compiled = _dispatcher(function, pipeline_class=KernelCompiler, **flags)
+    compiled = _dispatcher(function, KernelCompiler, **flags)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
-def _dispatcher(function: Callable[..., Any], **flags: object) -> Any:
+def _dispatcher(function: Callable[..., Any], pipeline: type, **flags: object) -> Any:
+    if getattr(numba.config, "DISABLE_JIT", False):
+        raise ImportError("largeopt needs Numba's compiler, so NUMBA_DISABLE_JIT must not be set")
+    if KNOWS_NUMBA:
+        flags["pipeline_class"] = pipeline
     compile_lazily: Any = numba.njit
     compiled = compile_lazily(
         function, nogil=True, error_model="numpy", **MINIMAL_COMPILATION, **flags
@@ -67,7 +71,7 @@ def helper(function: Function) -> Function:
 
     Its signed integer arguments are widened to 64 bits, so that it is compiled only once.
     """
-    compiled = _dispatcher(function, pipeline_class=HelperCompiler, no_cpython_wrapper=True)
+    compiled = _dispatcher(function, HelperCompiler, no_cpython_wrapper=True)
     resolve_call = compiled.get_call_template
 
     def resolve_widened_call(arguments: tuple, keywords: dict[str, types.Type]) -> object:
@@ -78,7 +82,8 @@ def helper(function: Function) -> Function:
         compiled.overloads[tuple(result.signature.args)] = result
 
     compiled.get_call_template = resolve_widened_call
-    compiled.add_overload = record_for_kernels_only
+    if KNOWS_NUMBA:
+        compiled.add_overload = record_for_kernels_only
     return cast(Function, compiled)
 
 

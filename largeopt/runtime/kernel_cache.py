@@ -18,6 +18,9 @@ from numba.core.runtime import rtsys
 
 from largeopt.runtime.caching import cached_property
 
+# These decide how every kernel is compiled.
+COMPILING_MODULES = {"largeopt.runtime.compiler", "largeopt.runtime.jit"}
+
 # The names of the kernels that were compiled, but could not be saved in any folder.
 unsaved: set[str] = set()
 
@@ -59,7 +62,7 @@ def _lenient_locator(base: Any) -> type:
 
         def get_source_stamp(self) -> object:
             """The cache is stale once this changes."""
-            others = sorted(_modules_compiled_into(self._module))
+            others = sorted(_modules_compiled_into(self._module) | COMPILING_MODULES)
             return super().get_source_stamp(), *map(_checksum, others)
 
     return Locator

@@ -168,6 +168,7 @@ def test_a_second_run_keeps_the_files_and_a_local_folder_adds_the_others(site, t
     assert "its checksum is" in fetch(listed, "--local", local.parent).output
     (local / "b.mps.gz").write_bytes(gzip.compress(MPS))
     assert fetch(listed, "--local", local.parent).exit_code == 0
+    assert fetch(listed[:1]).exit_code == 0
     assert listed_files(tmp_path) == ["a.mps.gz", "b.mps.gz"]
 
 

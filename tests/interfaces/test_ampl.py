@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -229,4 +230,7 @@ def test_the_log_leaves_the_solve_as_it_is_and_shows_its_turns(tmp_path):
     model.constrain(A @ x == A @ random.random(500))
     outcome, _ = run(tmp_path, model)
     assert "the pivots take too long" in outcome.output
-    assert f"Number of Iterations....: {largeopt.solve(model).iterations}\n" in outcome.output
+    iterations = largeopt.solve(model).iterations
+    assert f"Number of Iterations....: {iterations}\n" in outcome.output
+    # These are the lines that Pyomo takes for iterations.
+    assert re.findall(r"(?m)^ *(\d+)", outcome.output) == list(map(str, range(iterations + 1)))
