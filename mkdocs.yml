@@ -19,23 +19,32 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - switching.md
-  - modelling.md
-  - files.md
-  - solving.md
-  - results.md
-  - failures.md
-  - again.md
-  - vertices.md
-  - choosing.md
-  - methods.md
-  - backends.md
-  - new-backend.md
-  - clusters.md
-  - blocks.md
-  - performance.md
-  - papers.md
-  - bibliography.md
-  - reference.md
-  - architecture.md
-  - contributing.md
+  - Tutorials:
+      - tutorials/energy.md
+      - tutorials/power-flow.md
+      - tutorials/control.md
+      - tutorials/fitting.md
+      - tutorials/two-stage.md
+  - Using it:
+      - switching.md
+      - modelling.md
+      - files.md
+      - solving.md
+      - results.md
+      - failures.md
+      - again.md
+      - vertices.md
+      - clusters.md
+      - blocks.md
+  - Methods and backends:
+      - choosing.md
+      - methods.md
+      - backends.md
+      - new-backend.md
+      - performance.md
+      - papers.md
+  - Reference:
+      - reference.md
+      - bibliography.md
+      - architecture.md
+      - contributing.md

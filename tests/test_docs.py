@@ -4,10 +4,12 @@ from dataclasses import astuple, fields
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import largeopt as lo
 from bench.planted.runs import drawn
 from bench.tutorials import TUTORIALS, code_of, output_of
+from largeopt.cli import main
 from largeopt.core.options import Options
 
 ROOT = Path(__file__).parent.parent
@@ -45,8 +47,13 @@ def test_a_tutorial_prints_what_it_says_and_draws_its_picture(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def anchors(path):
+        headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        assert target.exists() and (not anchor or anchor in anchors(target)), (file, anchor)
 
 
 def test_every_option_and_status_is_documented():
@@ -76,3 +83,18 @@ def test_the_documented_rule_gives_the_residuals(iterations):
         # Errors that are all rounding depend on the order of the sums.
         expected = pytest.approx(astuple(result.residuals), rel=1e-3, abs=2e-9)
         assert residuals(problem, result) == expected, seed
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+def test_the_log_on_a_first_page_is_one_that_the_demo_prints(page):
+    def wording(line):
+        return " ".join(re.sub(r"[\d.,]+(e[-+]\d+)?", "", line).split())
+
+    shown = re.search(r"```text\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+    printed = CliRunner().invoke(main, ["demo", "--size", "20000"]).stdout
+    assert set(map(wording, shown.splitlines())) <= set(map(wording, printed.splitlines()))
+
+
+def test_the_changelog_and_the_citation_are_of_this_version():
+    assert re.search(r"## (.*)", (ROOT / "CHANGELOG.md").read_text())[1] == lo.__version__
+    assert f"\nversion: {lo.__version__}\n" in (ROOT / "CITATION.cff").read_text()
