@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 import largeopt as lo
 from bench import control
 from bench.nl_writer import as_nl
@@ -51,7 +53,7 @@ def _hock_schittkowski_71() -> lo.Model:
     model = lo.Model()
     x = model.variables(4, lower=1, upper=5, start=[1.0, 5, 5, 1])
     model.minimize(x[0] * x[3] * x[:3].sum() + x[2])
-    model.constrain(x.prod() >= 25)
+    model.constrain(np.prod(x) >= 25)
     model.constrain(x @ x == 40)
     return model
 
