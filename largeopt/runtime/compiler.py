@@ -21,6 +21,8 @@ KNOWS_NUMBA = numba.version_info.short <= NEWEST_KNOWN_NUMBA
 
 # These passes serve closures, comprehensions and `with` blocks, and no kernel has any of those.
 UNUSED_PASSES = ("inline_closure_likes", "make_function_op_code_to_jit_function", "with_lifting")
+# The mangled name of the function through which Python calls a kernel begins with this.
+PYTHON_ENTRY_PREFIX = "_ZN7cpython"
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -31,6 +33,11 @@ class _KernelLibrary(codegen.JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        # The entry from Python is long, but it only unpacks the arguments, once for each call.
+        for function in module.functions:
+            if function.name.startswith(PYTHON_ENTRY_PREFIX):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
 
     def _optimize_final_module(self) -> None:
         passes = self._codegen._module_pass_manager()
