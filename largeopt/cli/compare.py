@@ -30,7 +30,7 @@ def _split_names(lists: tuple[str, ...]) -> list[str]:
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
-@click.option("--backends", multiple=True, metavar="A,B", help="By default auto and all four.")
+@click.option("--backends", multiple=True, metavar="A,B", help="By default auto and every one.")
 @click.option("--methods", multiple=True, metavar="A,B", default=["auto"], help="By default auto.")
 @click.option("--repeats", default=3, show_default=True, help="Timed solves of each.")
 @option_flags(without=(*CHECKPOINTING, "backend", "method"))
