@@ -8,6 +8,7 @@ from numba.core import event
 
 import largeopt as lo
 from bench.check import FEASIBILITY, OBJECTIVE
+from bench.memory import cap_memory
 from bench.sets import cases
 from bench.worker import Worker
 from docs.examples import acopf
@@ -34,6 +35,7 @@ def max_violation(case: tuple, volt: np.ndarray, angle: np.ndarray, power: np.nd
 @click.argument("names", nargs=-1)
 @click.option("--repeats", default=3, show_default=True, help="The best of this many runs counts.")
 def main(names: tuple[str, ...], repeats: int) -> None:
+    cap_memory()
     warm_up()
     files = {case.name: case for case in cases("nlp-large")}
     click.echo(

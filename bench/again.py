@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 import largeopt as lo
+from bench.memory import cap_memory
 from bench.mpc import MASSES, controller, moved
 from docs.examples import acopf
 from largeopt.cli.warmup import warm_up
@@ -60,6 +61,7 @@ def control_loop(stiffening: float) -> None:
 @click.command(help=__doc__)
 @click.option("--case", default="case2869_pegase", show_default=True)
 def main(case: str) -> None:
+    cap_memory()
     warm_up()
     power_flow(case)
     for stiffening in (0.0, 0.5):

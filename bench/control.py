@@ -7,6 +7,7 @@ from multiprocessing import get_context
 import click
 
 import largeopt as lo
+from bench.memory import cap_memory
 from largeopt.cli.demo import heating_problem
 from largeopt.cli.warmup import warm_up
 from largeopt.comparing.trial import peak_memory
@@ -54,6 +55,7 @@ def measured(problem: str, method: str, size: int) -> dict:
 @click.option("--problem", type=click.Choice(list(PROBLEMS)), default="plate", show_default=True)
 @click.option("--size", multiple=True, default=[100_000], help="About how many variables.")
 def main(methods: tuple[str, ...], problem: str, size: tuple[int, ...]) -> None:
+    cap_memory()
     line = "{variables:,} variables: {status} in {iterations} iterations, {seconds:.1f} s, "
     for method in methods:
         for variables in size:

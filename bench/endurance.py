@@ -8,6 +8,7 @@ import click
 import psutil
 
 import largeopt as lo
+from bench.memory import cap_memory
 from bench.planted import planted
 from bench.sets import cases
 from largeopt.backends.registry import BUILT_IN
@@ -49,6 +50,7 @@ def overshoots(problem: lo.LinearProgram) -> str:
 @click.command(help=__doc__)
 @click.option("--solves", default=2000, show_default=True)
 def main(solves: int) -> None:
+    cap_memory()
     warm_up()
     for name in (name for name, backend in BUILT_IN.items() if backend.installed):
         click.echo(f"{name}: {memory_over(solves, name)} MB")

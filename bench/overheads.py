@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import largeopt as lo
+from bench.memory import cap_memory
 from bench.sets import PROBLEMS
 from largeopt.cli.warmup import warm_up
 from largeopt.comparing.trial import peak_memory
@@ -63,6 +64,7 @@ def solve_without_hessian(n: int = 100_000) -> None:
 
 @click.command(help=__doc__)
 def main() -> None:
+    cap_memory()
     warm_up()
     path = PROBLEMS / "lp-large" / "dispatch-9241x8.mps.gz"
     ours, theirs = (

@@ -11,6 +11,7 @@ import numpy as np
 
 import largeopt as lo
 from bench import oracle
+from bench.memory import cap_memory
 from bench.peers import loaded_highs
 from bench.sets import Case, cases
 from bench.side_by_side import is_named
@@ -64,6 +65,7 @@ def highs_seconds(data: oracle.QuadraticData, solver: str, limit: float) -> floa
 
 @click.group(help=__doc__)
 def main() -> None:
+    cap_memory()
     warm_up()
 
 
