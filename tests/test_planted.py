@@ -35,3 +35,7 @@ def test_a_weakly_active_bound_behind_a_far_origin_is_reached():
 
 def test_sqp_gives_up_where_its_damping_overflows():
     assert solved(8389, "sqp", "qdldl", time_limit=60).status != "time_limit"
+
+
+def test_a_step_that_takes_every_product_to_zero_is_shortened():
+    assert verdict(350, "predictor-corrector", "superlu")[0] == "solved"

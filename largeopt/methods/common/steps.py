@@ -78,7 +78,9 @@ def gap_after(
     t: Floats, dt: Floats, primal_length: float, z: Floats, dz: Floats, dual_length: float
 ) -> float:
     """Return the complementarity gap t'z after steps of the given lengths along dt and dz."""
-    return current_team().sum(_gap_after(t, dt, primal_length, z, dz, dual_length))
+    gap = current_team().sum(_gap_after(t, dt, primal_length, z, dz, dual_length))
+    # If the steps take every product to zero, rounding can leave their sum just below it.
+    return max(gap, 0.0)
 
 
 @summing_kernel
