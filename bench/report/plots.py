@@ -59,8 +59,9 @@ def draw_problems(parts: dict, path: Path) -> None:
     rows = large_rows(parts)
     figure = Figure(figsize=(10, 2 + 0.18 * len(rows)), layout="constrained")
     speed, phases = figure.subplots(1, 2, sharey=True)
-    for place, row in enumerate(rows.values()):
-        for ratio in table.speed_ups(OURS, [row], max(LARGE.values())):
+    limits = [limit for name, limit in LARGE.items() for _ in parts[name]]
+    for place, (row, limit) in enumerate(zip(rows.values(), limits, strict=True)):
+        for ratio in table.speed_ups(OURS, [row], limit):
             speed.barh(place, ratio - 1, left=1, color="dimgray" if ratio >= 1 else "firebrick")
     speed.set_xscale("log", base=2)
     speed.xaxis.set_major_formatter("{x:g}")

@@ -85,8 +85,8 @@ def losses(parts: dict) -> str:
         is_solved, best = row[OURS].verdict == "solved", table.fastest_claim(row)
         if best and (best < row[OURS].seconds or not is_solved):
             peer = next(solver for solver, own in row.items() if own.seconds == best)
-            ours = f"{row[OURS].seconds:.2f}" if is_solved else "unsolved"
-            lines.append([name, ours, LABELS[peer], f"{best:.2f}"])
+            ours = f"{row[OURS].seconds:.3f}" if is_solved else "unsolved"
+            lines.append([name, ours, LABELS[peer], f"{best:.3f}"])
     return _markdown("problem | seconds | the faster peer | its seconds", lines)
 
 
