@@ -39,3 +39,7 @@ def test_sqp_gives_up_where_its_damping_overflows():
 
 def test_a_step_that_takes_every_product_to_zero_is_shortened():
     assert verdict(350, "predictor-corrector", "superlu")[0] == "solved"
+
+
+def test_a_ray_is_not_followed_from_a_point_so_far_out_that_steps_are_lost():
+    assert verdict(763, "multiplier-function", "qdldl")[0] != "wrong"

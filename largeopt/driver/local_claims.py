@@ -168,7 +168,9 @@ class RayDetector:
         # The samples must reach divergence in the user's units as well as in the scaled ones.
         shortest = tuning.min_ray_length
         user_ray = self._chain.undo(start._replace(x=start.x + shortest * ray)).x - feasible.point.x
-        longest = DIVERGED * max(1.0, shortest / norm_max(user_ray))
+        if not (user_length := norm_max(user_ray)):
+            return None  # The point is so far out that rounding swallows the step.
+        longest = DIVERGED * max(1.0, shortest / user_length)
 
         first_slope = 0.0
         for length in np.geomspace(shortest, longest, tuning.ray_samples):
