@@ -39,9 +39,10 @@ def allowed(scale, terms, max_scale, tol):
     return tol * np.minimum(scale + terms, 10 * np.minimum(scale, max_scale))
 
 
-def allowed_product(primal, dual, cap, tol):
+def allowed_product(primal, dual, multipliers, cap, tol):
     """The largest complementarity product, for the scales of its slack and its multiplier."""
-    return 10 * tol * np.minimum(np.minimum(cap, primal) * dual, 100) + EPSILON * primal * dual
+    rounding = EPSILON * primal * abs(multipliers)
+    return 10 * tol * np.minimum(np.minimum(cap, primal) * dual, 100) + rounding
 
 
 def products(multipliers, values, lower, upper, rounding):
@@ -129,8 +130,8 @@ def residuals(p, result, tol=1e-8):
     z_scale = np.maximum(stationarity_scale, abs(z))
     cap = 0.1 if Q.any() else 1
     complementarity = np.r_[
-        of_rows / allowed_product(row_scale, multiplier_scale, cap, tol),
-        of_bounds / allowed_product(positive_or(variable_scale, 1), z_scale, cap, tol),
+        of_rows / allowed_product(row_scale, multiplier_scale, y, cap, tol),
+        of_bounds / allowed_product(positive_or(variable_scale, 1), z_scale, z, cap, tol),
     ]
 
     # The duality gap, with what cancellation may cost the objective, over the objective's scale.

@@ -120,7 +120,7 @@ def measure(reference: Reference, point: Point, tol: float) -> Measurement:
 
     products = _products(problem, evaluation, rounding)
     complementarity_errors = _complementarity_errors(
-        reference, products, scales, evaluation.z, per_tol
+        reference, products, scales, evaluation, per_tol
     )
     gap = _duality_gap(reference, evaluation, products, rounding)
     gap /= min(max(1.0, abs(evaluation.objective)), scales.objective)
@@ -239,21 +239,24 @@ def _products(problem: Problem, evaluation: _Evaluation, rounding: _Rounding) ->
 
 
 def _complementarity_errors(
-    reference: Reference, products: _Products, scales: Scales, z: Floats, per_tol: float
+    reference: Reference, products: _Products, scales: Scales, at: _Evaluation, per_tol: float
 ) -> Floats:
     """The relative products. A violated row's is negative, and left to the primal residual."""
     limits = TUNING.residuals
     max_slack_scale = limits.max_primal_scale if reference.is_lp else limits.max_curved_slack_scale
 
-    def product_scale(primal: Floats, dual: Floats) -> Floats:
+    def product_scale(primal: Floats, dual: Floats, multipliers: Floats) -> Floats:
         capped = np.minimum(max_slack_scale, primal) * dual
         capped = np.minimum(capped, limits.max_dual_scale)
-        return limits.max_widening * capped + per_tol * EPSILON * primal * dual
+        # A slack is known only to the last bit of its scale. The multiplier's scale must not enter
+        # here: it can be huge beside the multiplier, and would then excuse a true slack.
+        return limits.max_widening * capped + per_tol * EPSILON * primal * abs(multipliers)
 
+    y, z = at.local.y, at.z
     z_scales = np.fmax(scales.stationarity.value, abs(z))
     return np.append(
-        np.maximum(products.rows, 0.0) / product_scale(scales.rows.value, scales.multipliers),
-        products.bounds / product_scale(scales.variables.value, z_scales),
+        np.maximum(products.rows, 0.0) / product_scale(scales.rows.value, scales.multipliers, y),
+        products.bounds / product_scale(scales.variables.value, z_scales, z),
     )
 
 
