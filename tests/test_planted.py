@@ -43,3 +43,13 @@ def test_a_step_that_takes_every_product_to_zero_is_shortened():
 
 def test_a_ray_is_not_followed_from_a_point_so_far_out_that_steps_are_lost():
     assert verdict(763, "multiplier-function", "qdldl")[0] != "wrong"
+
+
+def test_huge_curvature_does_not_excuse_a_slack():
+    # A variable of size 3e-8 is in no row, and its bound is only weakly active.
+    assert verdict(8992, "predictor-corrector", "supernodal")[0] == "solved"
+
+
+@pytest.mark.parametrize("seed", [1656, 2524, 4322, 9936])
+def test_idle_attempts_do_not_hold_up_a_claim_of_infeasibility(seed):
+    assert verdict(seed, "auto", "qdldl")[0] == "solved"

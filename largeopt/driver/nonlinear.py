@@ -80,7 +80,9 @@ class _Attempts:
         while paused := [attempt for attempt in self._begun if not attempt.failure]:
             for attempt in sorted(paused, key=lambda attempt: attempt.least_error):
                 self._run.log.heading(f"going on with {attempt.plan.method.name}")
-                if outcome := attempt.take_turn(iterations, 2 * iterations):
+                # While a claim of infeasibility stands, only progress earns a long turn.
+                least = 0 if self._claiming_infeasibility() else iterations
+                if outcome := attempt.take_turn(least, 2 * iterations):
                     return outcome
             if self._claiming_infeasibility():
                 break
