@@ -53,3 +53,8 @@ def test_huge_curvature_does_not_excuse_a_slack():
 @pytest.mark.parametrize("seed", [1656, 2524, 4322, 9936])
 def test_idle_attempts_do_not_hold_up_a_claim_of_infeasibility(seed):
     assert verdict(seed, "auto", "qdldl")[0] == "solved"
+
+
+@pytest.mark.parametrize("seed", [106, 318, 390, 538])
+def test_a_long_solve_of_a_convex_problem_is_examined_for_a_ray_or_a_contradiction(seed):
+    assert verdict(seed, "interior-point", "qdldl")[0] == "solved"

@@ -203,6 +203,9 @@ def _iterate(
             return outcome
         if outcome := _outcome_if_unbounded(run, chain, iterate):
             return outcome
+        is_overdue = run.history.iterations == TUNING.convex.iterations_before_diagnosis
+        if is_overdue and not isinstance(method, Simplex) and (outcome := _diagnose(run, None)):
+            return outcome
     raise AssertionError("a method ends only by raising Stop")
 
 
