@@ -116,8 +116,8 @@ class ConvexTuning:
     # A nearly solved iterate with a variable this large prompts a search for infeasibility. The
     # value refers to the scaled problem, whose typical bound is 1.
     large_iterate: float = 1e7
-    # So does a solve that has taken this many iterations, and it also seeks a ray. Without a
-    # solution to find, a method for nonlinear problems may go on for thousands.
+    # So do this many iterations of a method for nonlinear problems, and a ray is sought too.
+    # Without a solution to find, such a method may go on for thousands.
     iterations_before_diagnosis: int = 300
     # After a failure, the unit of length shrinks to this share, which is about half of the digits.
     short_length_share: float = 2.0**-23
