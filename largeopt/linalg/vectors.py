@@ -101,7 +101,7 @@ def own_norm_max(a: Floats) -> float:
     """`norm_max` of this rank's part alone."""
     # Without the sign, the bits of doubles order as integers just as their magnitudes do, with NaN
     # above them all. Unlike a maximum of doubles, one of integers can be vectorized.
-    largest = 0
+    largest = np.int64(0)
     for i in range(a.size):
         largest = max(largest, np.float64(a[i]).view(np.int64) & ALL_BUT_SIGN)
     return float(np.int64(largest).view(np.float64))
