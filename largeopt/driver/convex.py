@@ -39,8 +39,7 @@ from largeopt.driver.simplex_turn import (
 from largeopt.driver.tuning import TUNING
 from largeopt.driver.verification import Measurement
 from largeopt.linalg.vectors import norm_max
-from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop
-from largeopt.methods.path_following import PathFollowing
+from largeopt.methods.base import NEARLY_SOLVED, Iterate, Method, Stop, algorithm_of
 from largeopt.methods.predictor_corrector import PredictorCorrector
 from largeopt.methods.simplex import Simplex
 from largeopt.runtime.jit import ROUNDING, Floats
@@ -189,8 +188,7 @@ def _iterate(
 ) -> Outcome:
     """Iterate until a point is optimal or a ray is a certificate, or the method raises `Stop`."""
     feasibility_checked = False
-    # The methods for convex problems notice a ray or a contradiction by themselves.
-    is_general = not isinstance(method, PredictorCorrector | PathFollowing | Simplex)
+    needs_diagnosis = not algorithm_of(method).finds_certificates
     for iterate in run.iterates(method, chain, max_effort=max_effort):
         # Far along a flat direction, rows that contradict each other could pass as rounding.
         if not feasibility_checked and _converges_far_away(iterate, run.options.tol):
@@ -207,7 +205,7 @@ def _iterate(
         if outcome := _outcome_if_unbounded(run, chain, iterate):
             return outcome
         is_overdue = run.history.iterations == TUNING.convex.iterations_before_diagnosis
-        if is_overdue and is_general and (outcome := _diagnose(run, None)):
+        if is_overdue and needs_diagnosis and (outcome := _diagnose(run, None)):
             return outcome
     raise AssertionError("a method ends only by raising Stop")
 

@@ -104,6 +104,7 @@ def own_norm_max(a: Floats) -> float:
     largest = np.int64(0)
     for i in range(a.size):
         largest = max(largest, np.float64(a[i]).view(np.int64) & ALL_BUT_SIGN)
+    # Numba cannot take a view of a scalar that is assigned in two places, so it is converted first.
     return float(np.int64(largest).view(np.float64))
 
 

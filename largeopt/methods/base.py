@@ -184,6 +184,10 @@ class Algorithm(Generic[Settings]):
     # it, that is then a minimum, whose multipliers are not unique.
     descends: bool = False
 
+    # Whether the method notices a ray or a contradiction in an LP or a convex QP by itself. If
+    # not, the driver looks for one once a solve has taken many iterations.
+    finds_certificates: bool = False
+
     # Whether the method can continue from its own snapshot. If not, a checkpoint can only give
     # it a warm start.
     resumes: bool = False

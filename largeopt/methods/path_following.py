@@ -262,4 +262,9 @@ def _primal_dual_step_length(residuals: IterateResiduals, direction: PrimalDual)
     return armijo(Line(merit, value=0.0, slope=-1.0), max_length)
 
 
-register(PathFollowing, Algorithm(_iterates, refusal=_refusal, iteration_limit=_iteration_limit))
+register(
+    PathFollowing,
+    Algorithm(
+        _iterates, refusal=_refusal, iteration_limit=_iteration_limit, finds_certificates=True
+    ),
+)

@@ -109,6 +109,7 @@ register(
         _iterates,
         refusal=_refusal,
         tries_active_set=True,
+        finds_certificates=True,
         resumes=True,
         takes_blocks=True,
         iteration_limit=lambda method: TUNING.max_iterations,

@@ -77,5 +77,10 @@ def _iterates(method: Simplex | Crossover, task: Task) -> Iterator[Iterate]:
 
 
 # The method applies a limit of its own, which grows with the problem.
-register(Simplex, Algorithm(_iterates, refusal=_refusal, iteration_limit=lambda _: sys.maxsize))
+register(
+    Simplex,
+    Algorithm(
+        _iterates, refusal=_refusal, iteration_limit=lambda _: sys.maxsize, finds_certificates=True
+    ),
+)
 register(Crossover, Algorithm(_iterates))
