@@ -50,6 +50,14 @@ def test_samples_on_each_backend(problems, name, backend):
     assert_as_referenced(path.parent, references(path.parent)[path.name], backend)
 
 
+@pytest.mark.parametrize("name", ["etamacro.mps.gz", "sierra.mps.gz"])
+def test_path_following_resolves_tiny_reduced_costs(problems, name):
+    """They are smaller than the static regularization, so the solves must be refined."""
+    result = lo.solve(lo.read(problems / "netlib" / name), method="path-following")
+    expected = float(references(problems / "netlib")[name]["objective"])
+    assert result.status == "optimal" and result.objective == pytest.approx(expected, rel=1e-6)
+
+
 def test_fluxes_far_below_their_bounds(problems):
     """In the units that its bounds suggest, the iterates jam. That must be noticed early."""
     result = lo.solve(lo.read(problems / "lp-field" / "ec-human.mps.gz"))

@@ -163,17 +163,19 @@ class _CentralPath:
         monitor = ProgressMonitor(self.program, self.bounds, patience)
         mu = initial_mu = dot(point.t, point.z) / point.t.size
         point = point._replace(z=mu / point.t)
-        start = self._residuals(point)
+        start = reported = self._residuals(point)
         yield monitor.report(start, 0.0)
         while True:
             mu *= reduction
             for _ in range(tuning.max_centering_steps):
                 point = point._replace(z=mu / point.t)
-                residuals = self._residuals(point)
                 perturbed = _perturbed_residuals(
-                    residuals.equations, start.equations, mu / initial_mu
+                    self._residuals(point).equations, start.equations, mu / initial_mu
                 )
-                direction = self._direction(residuals, perturbed, np.zeros(point.t.size))
+                # Resetting z makes the dual residual as large as z itself. The solve must be
+                # accurate beside the far smaller one that the last step left.
+                tolerances = reported.solve_tolerances(self.tol)
+                direction = self._direction(point, perturbed, np.zeros(point.t.size), tolerances)
 
                 q = direction.t / point.t
                 if long_steps:
@@ -184,8 +186,8 @@ class _CentralPath:
                 point = point.moved(direction, step_length, 1.0)
 
                 # Far from the path, the estimate of z can have negative entries.
-                reported = point._replace(z=np.maximum(point.z, 0.0))
-                yield monitor.report(self._residuals(reported), step_length)
+                reported = self._residuals(point._replace(z=np.maximum(point.z, 0.0)))
+                yield monitor.report(reported, step_length)
                 monitor.stop_if_stalled()
                 if is_near_path:
                     break
@@ -201,7 +203,12 @@ class _CentralPath:
             yield monitor.report(residuals, step_length)
             monitor.stop_if_stalled()
             mu = reduction * residuals.gap / point.t.size
-            direction = self._direction(residuals, residuals.equations, mu - point.t * point.z)
+            direction = self._direction(
+                point,
+                residuals.equations,
+                mu - point.t * point.z,
+                residuals.solve_tolerances(self.tol),
+            )
             step_length = _primal_dual_step_length(residuals, direction)
             point = point.moved(direction, step_length, step_length)
 
@@ -209,11 +216,15 @@ class _CentralPath:
         return IterateResiduals.at(self.program, self.bounds, point)
 
     def _direction(
-        self, current: IterateResiduals, to_cancel: EquationResiduals, complementarity_rhs: Floats
+        self,
+        point: PrimalDual,
+        to_cancel: EquationResiduals,
+        complementarity_rhs: Floats,
+        tolerances: tuple[float, float],
     ) -> PrimalDual:
-        """Factorize the Newton system at the current point, and solve it once."""
-        system = NewtonSystem(self.kkt, self.bounds, current.point, self.program.Q, self.program.A)
-        return system.direction(to_cancel, complementarity_rhs, current.solve_tolerances(self.tol))
+        """Factorize the Newton system at `point`, and solve it once."""
+        system = NewtonSystem(self.kkt, self.bounds, point, self.program.Q, self.program.A)
+        return system.direction(to_cancel, complementarity_rhs, tolerances)
 
 
 def _perturbed_residuals(
