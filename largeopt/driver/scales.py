@@ -116,9 +116,7 @@ def scales_at(reference: Reference, local: PointDerivatives) -> Scales:
     stationarity = Scale(
         value=_stationarity_scale(local, box, costs, reference_gradient, multipliers),
         term_magnitudes=terms,
-        max_rounding=_max_stationarity_rounding(
-            local, box, costs, reference_gradient, implied_multipliers
-        ),
+        max_rounding=_max_stationarity_rounding(reference, local, box, costs, implied_multipliers),
     )
 
     objective = _objective_scale(local, box, costs, moved, rows)
@@ -270,20 +268,21 @@ def _stationarity_scale(
 
 
 def _max_stationarity_rounding(
+    reference: Reference,
     local: PointDerivatives,
     box: _Neighbourhood,
     costs: _Costs,
-    reference_gradient: Floats,
     implied_multipliers: Floats,
 ) -> Floats:
     """The largest rounding allowance for each entry of g - J'y - z.
 
     It uses the implied multipliers instead of y, so that huge multipliers that cancel cannot
-    excuse a large residual.
+    excuse a large residual. Likewise it uses g(o) as it is, not raised to a share of the terms.
+    Beside a pole those are huge, and would lift the very cap that is meant to hold them.
     """
     nearby = _nearby_lagrangian_gradient(local, box, implied_multipliers)
     largest_cost = (costs.largest_contribution or 1.0) / box.ranges
-    largest_datum = np.maximum(np.maximum(nearby, reference_gradient), largest_cost)
+    largest_datum = np.maximum(np.maximum(nearby, reference.data.gradient), largest_cost)
     return TUNING.scales.max_rounding_share * largest_datum
 
 

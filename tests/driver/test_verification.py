@@ -6,6 +6,7 @@ from bench.planted import planted
 from largeopt.core.result import Point
 from largeopt.driver.reference import Reference
 from largeopt.driver.verification import measure
+from largeopt.modelling.model import as_problem
 from largeopt.transforms.scaling import Scaling
 from largeopt.transforms.tuning import GradientScalingTuning, Tuning
 from tests.support import hs71
@@ -35,6 +36,16 @@ def test_huge_duals_that_cancel_do_not_hide_the_gradient():
     problem = lo.LinearProgram([1], [[1], [1]], row_lower=[0, -np.inf], row_upper=[np.inf, 0])
     point = Point(np.zeros(1), np.array([1e12, -1e12]), np.zeros(1))
     assert measure(Reference(problem), point, 1e-8).residuals.dual > 1e-8
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-6])
+def test_a_huge_gradient_beside_a_pole_is_not_put_down_to_rounding(tol):
+    """The objective falls along the whole valley x = 10 y, which narrows to nothing at zero."""
+    model = lo.Model()
+    x, y = model.variables(2, lower=0, upper=1, start=0.5)
+    model.minimize((x / y - 10) ** 2 - x)
+    point = Point(np.array([1.0000001e-16, 1e-17]), np.zeros(0), np.zeros(2))
+    assert measure(Reference(as_problem(model)), point, tol).residuals.dual > tol
 
 
 @pytest.mark.parametrize(("lower", "is_optimal"), [(0.0, False), (1e20 / 7, True)])
