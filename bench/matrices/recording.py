@@ -70,8 +70,10 @@ def _record(case: Case, path: Path) -> None:
         recorders.append(_Recorder(plan.structure, plan.backend.name, analyze(plan, clock)))
         return recorders[-1]
 
+    # The default may solve an LP by the simplex method alone, which has no Newton matrices.
+    method = "auto" if case.nonlinear else "predictor-corrector"
     with patch.object(Plan, "analyze", recording_analyze):
-        lo.solve(lo.read(case.path), time_limit=TIME_LIMIT, relax_integers=True)
+        lo.solve(lo.read(case.path), method=method, time_limit=TIME_LIMIT, relax_integers=True)
     busiest = max(recorders, key=lambda r: r.solves * r.structure.indices.size)
     of_structure = ("indptr", "indices", "definite", "needs_inertia")
     of_solve = ("early", "late", "late_rhs", "factorizations", "solves", "backend")
