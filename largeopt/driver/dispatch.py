@@ -63,6 +63,7 @@ def _solve_within_limits(run: Run, requested: Method | None) -> Outcome:
         least = min(limit for limit in limits if limit is not None)
         return Outcome(Status.TIME_LIMIT, f"stopped after {least:g} seconds")
     except (Interrupted, KeyboardInterrupt) as cause:
+        run.verifier.keep_one_candidate()
         return Outcome(Status.INTERRUPTED, f"stopped by {str(cause) or 'the keyboard'}")
 
 

@@ -40,7 +40,7 @@ class Verifier:
         del self._candidates[TUNING.schedule.max_candidates :]
 
     def keep_one_candidate(self) -> None:
-        """Drop all but the best when time is up, since each takes about an iteration to measure."""
+        """Drop all but the best when in a hurry, since each takes about an iteration to measure."""
         del self._candidates[1:]
 
     def forget_best(self) -> None:

@@ -69,6 +69,23 @@ def test_a_fault_in_a_transform_cannot_become_optimal(monkeypatch, problem):
     assert lo.solve(problem).status == "numerical_error"
 
 
+def test_after_ctrl_c_only_the_returned_point_is_measured(monkeypatch):
+    measured = []
+
+    def counting_measure(*arguments):
+        measured.append(measure(*arguments))
+        return measured[-1]
+
+    def press_ctrl_c(iteration):
+        if iteration.iteration == 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("largeopt.driver.verifier.measure", counting_measure)
+    result = lo.solve(planted(0, 20, 30)[0], callback=press_ctrl_c)
+    assert result.status == "interrupted"
+    assert [each.objective for each in measured] == [result.objective]
+
+
 def test_a_tolerance_that_cannot_be_met_is_never_optimal():
     model = lo.Model()
     model.constrain(model.variables(start=1.0) ** 2 == 2)  # no double meets this exactly
