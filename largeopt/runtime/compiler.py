@@ -7,6 +7,7 @@ version of Numba that is newer than these replacements gets none of them.
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numba
@@ -25,6 +26,18 @@ UNUSED_PASSES = ("inline_closure_likes", "make_function_op_code_to_jit_function"
 PYTHON_ENTRY_PREFIX = "_ZN7cpython"
 
 
+@cache
+def _can_mark_functions() -> bool:
+    """Whether llvmlite can give a function an attribute. An old one marks the result instead."""
+    module = codegen.ll.parse_assembly("define void @f() { ret void }")
+    module.get_function("f").add_function_attribute("noinline")
+    try:
+        module.verify()
+    except RuntimeError:
+        return False
+    return True
+
+
 class _KernelLibrary(codegen.JITCodeLibrary):
     """The code of a kernel, which LLVM optimizes once.
 
@@ -35,7 +48,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
         # The entry from Python is long, but it only unpacks the arguments, once for each call.
         for function in module.functions:
-            if function.name.startswith(PYTHON_ENTRY_PREFIX):
+            if function.name.startswith(PYTHON_ENTRY_PREFIX) and _can_mark_functions():
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
 
