@@ -122,5 +122,6 @@ def structure_of(matrix, **settings):
     half, diagonal = sp.tril(sp.coo_array(matrix)), np.arange(matrix.shape[0])
     entries = (np.r_[half.row, diagonal], np.r_[half.col, diagonal])
     lower = sp.csc_array((np.r_[half.data, 0.0 * diagonal], entries), matrix.shape)
+    lower.sum_duplicates()  # SciPy 1.13.0 leaves the entries as they were given.
     indptr, indices = lower.indptr.astype(np.int32), lower.indices.astype(np.int32)
     return Structure(indptr, indices, **settings), lower.data
