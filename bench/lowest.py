@@ -14,6 +14,8 @@ from pathlib import Path
 
 import click
 
+from bench.memory import cap_memory
+
 ROOT = Path(__file__).parent.parent
 MKL = "pypardiso"
 FOR_DEVELOPERS = ("bench", "test")
@@ -32,6 +34,7 @@ def requirements(kind: str) -> list[str]:
 @click.command(help=__doc__)
 @click.argument("kind", type=click.Choice(["bare", "extras"]))
 def main(kind: str) -> None:
+    cap_memory()  # An old version may have no wheel, and compiling it can fill the machine.
     with tempfile.TemporaryDirectory() as folder:
         venv.create(folder, with_pip=True)
         python = [f"{folder}/bin/python", "-m"]
